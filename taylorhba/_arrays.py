@@ -1,0 +1,32 @@
+"""Array types and the few array helpers that every layer uses."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.signedinteger[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+
+EPS = 2.0**-52
+"""The spacing of doubles at 1."""
+
+TINY = 2.0**-1022
+"""The smallest double that has all its digits."""
+
+
+def starts_of_runs(labels: NDArray[Any]) -> Bools:
+    """Mark each entry that differs from the one before it, and the first."""
+    first = np.ones(len(labels), dtype=bool)
+    first[1:] = labels[1:] != labels[:-1]
+    return first
+
+
+def rank_in_group(labels: Ints, values: Floats) -> Ints:
+    """Give each entry its place (0 is the lowest value) among the entries with its label."""
+    order = np.lexsort((values, labels))
+    place = np.arange(len(order))
+    rank = np.empty_like(place)
+    rank[order] = place - np.maximum.accumulate(place * starts_of_runs(labels[order]))
+    return rank

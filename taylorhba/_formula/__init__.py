@@ -1,0 +1,1 @@
+"""Formulas as one shared-subexpression graph: read, differentiate, evaluate, restrict."""

@@ -1,0 +1,134 @@
+"""Evaluation in mpmath, in a context of our own, so that the caller's precision is never touched."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+from .graph import Node, walk
+from .operations import operation_of
+from .special import MAX_EXPONENT_BITS
+
+Mpf: TypeAlias = Any
+"""A real number of the private mpmath context."""
+
+Inputs: TypeAlias = Callable[[], Sequence[Mpf]]
+"""Gives the input values at whatever precision is in force when it is called."""
+
+GUARD_BITS = 24
+"""Carried beyond the bits wanted, so that ordinary rounding needs no second attempt."""
+
+MAX_LOST_BITS = 6000
+"""Cancellation deeper than this counts as exactly zero. It lets x**5 be seen at x = 1e-300."""
+
+_local = threading.local()
+
+
+def context() -> Any:
+    """This thread's private mpmath context."""
+    if not hasattr(_local, "mp"):
+        import mpmath  # here, because most solves never need it
+
+        _local.mp = mpmath.mp.clone()
+        _local.mp.prec = 53
+    return _local.mp
+
+
+@contextmanager
+def working_bits(bits: int) -> Iterator[Any]:
+    """The private context, set to `bits` for the length of the block."""
+    mp = context()
+    with mp.workprec(bits):
+        yield mp
+
+
+class Precise:
+    """Evaluates `outputs` at one point, given a value for each of the symbols in `inputs`."""
+
+    def __init__(self, outputs: Sequence[Node], inputs: Sequence[Node]) -> None:
+        self._outputs = outputs
+        self._inputs = inputs
+        self._order = [node for node in walk(outputs) if node.op != "symbol"]
+
+    def __call__(self, inputs: Sequence[Mpf], disturb: bool = False) -> list[Mpf]:
+        """The outputs at the precision in force; NaN where they are not real.
+
+        With `disturb`, every inexact step is off by a few units in the last place.
+        """
+        mp = context()
+        values = dict(zip(self._inputs, inputs, strict=True))
+        changes = [1 + mp.ldexp(k, 1 - mp.prec) for k in (3, -5, 7, 2, -3, -7, 5)] if disturb else []
+        for k, node in enumerate(self._order):
+            if node.op == "number":
+                value = mp.mpf(node.value.numerator)
+                if node.value.denominator != 1:
+                    value /= node.value.denominator
+            elif node.op == "named":
+                value = +getattr(mp, node.value)
+            else:
+                value = _apply(mp, node, [values[arg] for arg in node.args])
+                if disturb and not (operation_of(node).exact or _is_order(mp, node, value)):
+                    value *= changes[k % len(changes)]
+            values[node] = value
+        return [values[node] for node in self._outputs]
+
+    def accurate(self, inputs: Inputs, bits: int = 53, lost: int = MAX_LOST_BITS) -> list[Mpf]:
+        """The outputs with `bits` correct bits each, raising the precision as cancellation asks.
+
+        An output that is still all rounding error after `lost` more bits is returned as 0.
+        """
+        extra = GUARD_BITS
+        while True:
+            with working_bits(bits + extra) as mp:
+                point = inputs()
+                pairs = list(zip(self(point), self(point, disturb=True), strict=True))
+                good = [_agreeing_bits(mp, *pair) for pair in pairs]
+                if min(good, default=bits) >= bits or extra >= lost:
+                    return [
+                        a if g > 0 or mp.isnan(a) or mp.isnan(b) or mp.mag(a - b) > -bits else mp.zero
+                        for (a, b), g in zip(pairs, good, strict=True)
+                    ]
+            worst = min(good)
+            extra = min(lost, extra + bits - worst + GUARD_BITS if worst > 0 else 4 * (extra + 40))
+
+
+def _is_order(mp: Any, node: Node, value: Mpf) -> bool:
+    """Whether this may be a computed exponent or order, such as n - 1, which must stay whole."""
+    return node.op in ("add", "mul") and all(not arg.args for arg in node.args) and mp.isint(value)
+
+
+def _agreeing_bits(mp: Any, clean: Mpf, disturbed: Mpf) -> int:
+    if clean == disturbed or (mp.isnan(clean) and mp.isnan(disturbed)):
+        return int(mp.prec)
+    if not (clean and mp.isfinite(clean) and mp.isfinite(disturbed)):
+        return 0
+    return int(max(0, mp.mag(clean) - mp.mag(clean - disturbed) - 4))
+
+
+def _apply(mp: Any, node: Node, args: list[Mpf]) -> Mpf:
+    operation = operation_of(node)
+    if node.op not in ("add", "mul", "where"):
+        if any(map(mp.isnan, args)):
+            return mp.nan
+        towering = not operation.exact and mp.mag(args[0]) > MAX_EXPONENT_BITS
+        if towering and node.op not in ("pow", "log", "atan", "asinh", "acosh", "loggamma"):
+            args[0] = mp.inf * mp.sign(args[0])  # mpmath would try to hold all its digits
+    try:
+        if operation.precise:
+            value = operation.precise(mp, *args)
+        else:
+            value = getattr(mp, operation.name)(*args)
+    except (ArithmeticError, ValueError, mp.NoConvergence):
+        return mp.nan
+    if type(value) is not mp.mpf:
+        value = mp.convert(value)
+        value = mp.nan if value.imag else value.real
+    return mp.nan if mp.isinf(value) and all(map(mp.isfinite, args)) and node.op != "pow" else value
+
+
+def constant_value(node: Node) -> Mpf:
+    """A formula without symbols, to the precision in force."""
+    program = Precise([node], [])
+    return program([])[0] if not node.args else program.accurate(list, context().prec)[0]

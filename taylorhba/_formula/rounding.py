@@ -1,0 +1,120 @@
+"""How much of a double result is rounding error, found by disturbing every step.
+
+Each intermediate is multiplied by 1 + d, with |d| between 1 and 3 EPS from a fixed table. The
+spread of the results estimates the error, cancellation and absorbed terms included. It is an
+estimate; bounds come from interval arithmetic.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from .._arrays import EPS, TINY, Floats
+from .graph import Node, to_double
+from .tape import Step, Tape, double_function
+
+LANES = 6
+"""Runs made for a single point: a clean one and five disturbed, lest disturbances cancel."""
+
+SNAP = 2.0
+"""An argument within this many spreads of a break is at the break."""
+
+SPECIAL_ERROR = 16.0
+"""How much more than NumPy's functions SciPy's special ones are disturbed (tuned)."""
+
+_TABLE_ROWS = 251
+_WHOLE = 1e-13
+"""An order or exponent this near a whole number was whole before it was disturbed."""
+
+
+@cache
+def _disturbances(samples: int, clean_first: bool) -> Floats:
+    rng = np.random.default_rng(0)
+    shape = (_TABLE_ROWS, 1, samples)
+    table: Floats = EPS * rng.integers(1, 4, shape) * rng.choice([-1.0, 1.0], shape)
+    if clean_first:
+        table[..., 0] = 0
+        table[..., 2] = -table[..., 1]  # so that every quantity is moved both ways
+    return table
+
+
+class _Disturbed:
+    """Doubles with a different disturbance in each sample."""
+
+    def __init__(self, samples: int, clean_first: bool, snap: bool) -> None:
+        self._table = _disturbances(samples, clean_first)
+        self._snap = snap
+        self._used = 0
+
+    def _next(self, rows: int) -> Floats:
+        start, self._used = self._used, (self._used + rows) % _TABLE_ROWS
+        if start + rows <= _TABLE_ROWS:
+            return self._table[start : start + rows]
+        return self._table[np.arange(start, start + rows) % _TABLE_ROWS]
+
+    def given(self, values: Floats) -> Floats:
+        """Disturb numbers that come from outside, but for the small whole ones: they are exact."""
+        inexact = (values != np.rint(values)) | (np.abs(values) > 1 / EPS)
+        return values * (1 + self._next(len(values)) * inexact)
+
+    def constants(self, leaves: Sequence[Node]) -> Floats:
+        return self.given(np.array([to_double(leaf) for leaf in leaves]).reshape(-1, 1, 1))
+
+    def apply(self, step: Step, operands: list[Floats]) -> Floats:
+        operation = step.operation
+        if step.exponent is not None:
+            del operands[1:]
+        elif len(operands) == 2 and operation.name not in ("add", "mul", "max"):
+            whole = np.rint(operands[1])
+            operands[1] = np.where(np.abs(operands[1] - whole) < _WHOLE, whole, operands[1])
+        at_break = None
+        if self._snap and step.breaks:
+            u = operands[0]
+            level = step.breaks.nearest(u[..., :1])
+            at_break = np.abs(u[..., :1] - level) <= SNAP * _spread(u)[..., None]
+            at_break &= np.isfinite(u).all(axis=-1, keepdims=True)
+            operands[0] = np.where(at_break, level, u)
+        result: Floats = double_function(step)(*operands)
+        if at_break is not None:  # a pole is outside the domain, whatever is done with it later
+            result = np.where(at_break & np.isinf(result) & (not operation.exact), np.nan, result)
+        if operation.exact:
+            return result
+        change = self._next(len(result))
+        if not operation.elementary:
+            change = change * SPECIAL_ERROR
+        if operation.steep or operation.name == "pow":  # these underflow, losing all digits
+            return result * (1 + change) + np.abs(change) * (TINY / EPS) * (operands[0] != 0)
+        return result * (1 + change)
+
+
+def _spread(lanes: Floats) -> Floats:
+    spread: Floats = np.abs(lanes[..., 1:] - lanes[..., :1]).max(axis=-1)
+    return spread
+
+
+def _run(tape: Tape, inputs: Sequence[Floats], clean_first: bool, snap: bool) -> Floats:
+    def evaluate(shape: tuple[int, int], *part: Floats) -> Floats:
+        arithmetic = _Disturbed(shape[1], clean_first, snap)
+        out: Floats = tape.run(arithmetic, *map(arithmetic.given, part))
+        return out
+
+    return tape.in_parts(evaluate, inputs)
+
+
+def disturbed(tape: Tape, *inputs: Floats) -> Floats:
+    """One disturbed run, to set beside ``tape(*inputs)`` where a case has many samples."""
+    return _run(tape, inputs, False, False)
+
+
+def with_noise(tape: Tape, *inputs: Floats, snap: bool = False) -> tuple[Floats, Floats]:
+    """The outputs and their rounding error, shaped (output, case); inputs are (symbol, case).
+
+    With `snap`, an argument that rounding cannot tell from a break is put on the break, and a
+    pole gives NaN. This evaluates at the true breakpoint, for which the input only stands.
+    """
+    first, *rest = (array[..., None] for array in inputs)
+    lanes = _run(tape, [first.repeat(LANES, axis=-1), *rest], True, snap)
+    return lanes[..., 0], _spread(lanes)
