@@ -24,7 +24,13 @@ MAX_DECADES = 100_000
 FLATTEN_FACTORS = 6
 """Nested products merge up to this length; longer ones stay apart and so stay shared."""
 
-NAMED = {"pi": math.pi, "euler": 0.5772156649015329, "inf": math.inf, "nan": math.nan}
+NAMED = {
+    "pi": math.pi,
+    "euler": 0.5772156649015329,
+    "catalan": 0.915965594177219,
+    "inf": math.inf,
+    "nan": math.nan,
+}
 """The irrational and non-finite constants, under their mpmath names."""
 
 
