@@ -1,6 +1,7 @@
 """Array types and the few array helpers that every layer uses."""
 
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,22 @@ EPS = 2.0**-52
 
 TINY = 2.0**-1022
 """The smallest double that has all its digits."""
+
+
+Table = TypeVar("Table", bound=tuple[Any, ...])
+"""A named tuple of arrays of one length: the columns of a table."""
+
+
+def take(table: Table, rows: Any) -> Table:
+    """Some rows of a table."""
+    return type(table)(*[column[rows] for column in table])
+
+
+def join(tables: Sequence[Table]) -> Table:
+    """The rows of several tables of one kind, of which there is at least one."""
+    if len(tables) == 1:
+        return tables[0]
+    return type(tables[0])(*map(np.concatenate, zip(*tables, strict=True)))
 
 
 def starts_of_runs(labels: NDArray[Any]) -> Bools:

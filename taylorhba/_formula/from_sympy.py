@@ -152,6 +152,11 @@ def _expanded(e: Any) -> Any:
     return e
 
 
+class _Foreign(Operation):
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _foreign, next(key for key, made in _foreign_operations.items() if made is self)
+
+
 _foreign_operations: dict[tuple[Any, int], Operation] = {}
 
 
@@ -195,5 +200,5 @@ def _foreign(function: Any, count: int) -> Operation:
         return result
 
     vectorised = np.vectorize(double, otypes=[float])
-    operation = Operation(name, vectorised, precise=precise, partials=partials, elementary=False)
+    operation = _Foreign(name, vectorised, precise=precise, partials=partials, elementary=False)
     return _foreign_operations.setdefault((function, count), operation)

@@ -7,7 +7,7 @@ The graph folds rational constants and drops neutral elements, and does no other
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -32,6 +32,12 @@ NAMED = {
     "nan": math.nan,
 }
 """The irrational and non-finite constants, under their mpmath names."""
+
+_ON_RATIONALS: dict[str, Callable[[Rational], Rational]] = {
+    "abs": abs,
+    "floor": math.floor,
+    "sign": lambda value: (value > 0) - (value < 0),
+}
 
 
 class Node:
@@ -193,8 +199,11 @@ class Graph:
             return self.power(*args)
         if op == "max" and len(args) == 1:
             return args[0]
-        if op == "where" and args[0].op == "number":
-            return args[1] if args[0].value > 0 else args[2]
+        if args and args[0].op == "number":
+            if op == "where":
+                return args[1] if args[0].value > 0 else args[2]
+            if op in _ON_RATIONALS:
+                return self.number(_ON_RATIONALS[op](args[0].value))
         return self._node(op, args, value)
 
     def like(self, node: Node, args: Iterable[Node]) -> Node:
@@ -251,6 +260,23 @@ def dependents(roots: Iterable[Node], symbols: Iterable[Node]) -> dict[Node, Non
 def symbols_of(roots: Iterable[Node]) -> list[Node]:
     """The symbols under `roots`, in order of appearance."""
     return [node for node in walk(roots) if node.op == "symbol"]
+
+
+def flatten(roots: Sequence[Node]) -> tuple[list[tuple[str, list[int], Any]], list[int]]:
+    """`roots` as plain lists, which pickle at any depth."""
+    index = {node: k for k, node in enumerate(walk(roots))}
+    rows = [(node.op, [index[arg] for arg in node.args], node.value) for node in index]
+    return rows, [index[root] for root in roots]
+
+
+def unflatten(rows: list[tuple[str, list[int], Any]], roots: list[int]) -> list[Node]:
+    """The inverse of `flatten`, in a new graph."""
+    graph = Graph()
+    nodes: list[Node] = []
+    for op, args, value in rows:
+        made = graph.number(value) if op == "number" else graph._node(op, tuple(nodes[k] for k in args), value)
+        nodes.append(made)
+    return [nodes[k] for k in roots]
 
 
 def substitute(root: Node, replacements: Mapping[Node, Node], graph: Graph | None = None) -> Node:

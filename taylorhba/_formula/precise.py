@@ -23,6 +23,7 @@ GUARD_BITS = 24
 MAX_LOST_BITS = 6000
 """Cancellation deeper than this counts as exactly zero. It lets x**5 be seen at x = 1e-300."""
 
+_DISTURBANCES = (3, -5, 7, 2, -3, -7, 5, -2, 6, -6, 4)
 _local = threading.local()
 
 
@@ -59,7 +60,10 @@ class Precise:
         """
         mp = context()
         values = dict(zip(self._inputs, inputs, strict=True))
-        changes = [1 + mp.ldexp(k, 1 - mp.prec) for k in (3, -5, 7, 2, -3, -7, 5)] if disturb else []
+        changes = [1 + mp.ldexp(k, 1 - mp.prec) for k in _DISTURBANCES] if disturb else []
+        for k, symbol in enumerate(self._inputs if disturb else ()):
+            if _is_rounded(mp, values[symbol]):
+                values[symbol] *= changes[-1 - k % len(changes)]
         for k, node in enumerate(self._order):
             if node.op == "number":
                 value = mp.mpf(node.value.numerator)
@@ -69,8 +73,8 @@ class Precise:
                 value = +getattr(mp, node.value)
             else:
                 value = _apply(mp, node, [values[arg] for arg in node.args])
-                if disturb and not (operation_of(node).exact or _is_order(mp, node, value)):
-                    value *= changes[k % len(changes)]
+            if disturb and (_rounds(mp, node, value) if node.args else _is_rounded(mp, value)):
+                value *= changes[k % len(changes)]
             values[node] = value
         return [values[node] for node in self._outputs]
 
@@ -94,9 +98,16 @@ class Precise:
             extra = min(lost, extra + bits - worst + GUARD_BITS if worst > 0 else 4 * (extra + 40))
 
 
-def _is_order(mp: Any, node: Node, value: Mpf) -> bool:
-    """Whether this may be a computed exponent or order, such as n - 1, which must stay whole."""
-    return node.op in ("add", "mul") and all(not arg.args for arg in node.args) and mp.isint(value)
+def _is_rounded(mp: Any, value: Mpf) -> bool:
+    """Whether a given number fills the precision; a shorter one is exact."""
+    return bool(value._mpf_[3] > mp.prec - GUARD_BITS // 2)
+
+
+def _rounds(mp: Any, node: Node, value: Mpf) -> bool:
+    """Whether a step is inexact. A computed exponent or order, such as n - 1, must stay whole."""
+    if node.op in ("add", "mul") and mp.isint(value):
+        return any(arg.args for arg in node.args) or not any(arg.constant for arg in node.args)
+    return not operation_of(node).exact
 
 
 def _agreeing_bits(mp: Any, clean: Mpf, disturbed: Mpf) -> int:

@@ -85,9 +85,13 @@ class _Disturbed:
         change = self._next(len(result))
         if not operation.elementary:
             change = change * SPECIAL_ERROR
-        if operation.steep or operation.name == "pow":  # these underflow, losing all digits
-            return result * (1 + change) + np.abs(change) * (TINY / EPS) * (operands[0] != 0)
-        return result * (1 + change)
+        result = result * (1 + change)
+        if operation.name != "add" and step.starts is None and not np.abs(result).min(initial=1) >= TINY:
+            # A result that underflowed has lost every digit.
+            live = np.all(np.broadcast_arrays(*operands), axis=0)
+            live &= operation.steep or operation.name in ("mul", "pow")
+            result = result + np.abs(change) * (TINY / EPS) * live
+        return result
 
 
 def _spread(lanes: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""All the extrema or roots along a batch of lines."""

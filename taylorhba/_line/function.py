@@ -1,0 +1,244 @@
+"""A formula in one variable, and a batch of lines that share it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints
+from .._formula.derivative import derivative
+from .._formula.factors import Factors, factors_of
+from .._formula.graph import Node, dependents
+from .._formula.intervals import enclose, pair
+from .._formula.operations import breaks_of, operation_of
+from .._formula.precise import Mpf, Precise, context
+from .._formula.restrict import T, linear_nodes, slots, terms_of
+from .._formula.rounding import with_noise
+from .._formula.tape import Tape
+
+if TYPE_CHECKING:
+    from .unfold import Unfolded
+
+STEEP_POWER = 16
+"""From this exponent on, a power can rise and fall between two samples, as exp can."""
+
+CERTAIN = 4.0
+"""A value has a certain sign when it is this many times its estimated rounding error."""
+
+SINGULAR = 1e-9
+"""An end is singular if a switch has shrunk there by this factor from its size inside."""
+
+
+class Function:
+    """A formula in the variable `t` and some fixed `slots`, with all that is derived from it.
+
+    Each derived form is made on first use and kept, so a second solve does no symbolic work.
+    """
+
+    def __init__(self, node: Node, t: Node, slots: Sequence[Node]) -> None:
+        self.node = node
+        self.t = t
+        self.slots = slots
+
+    @staticmethod
+    def of_template(template: Node, count: int) -> Function:
+        """The function of a template that has `count` slots."""
+        return Function(template, template.graph.symbol(T), slots(template.graph, count))
+
+    def sibling(self, node: Node) -> Function:
+        """Another formula in the same symbols."""
+        return self if node is self.node else Function(node, self.t, self.slots)
+
+    def tape_of(self, nodes: Sequence[Node]) -> Tape:
+        """A tape for any formulas in the same symbols."""
+        return Tape(nodes, [self.t], self.slots)
+
+    @cached_property
+    def moving(self) -> dict[Node, None]:
+        """The nodes that depend on t."""
+        return dependents([self.node], [self.t])
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether it is a + b*t, with b perhaps 0."""
+        return len(linear_nodes(self.moving)) == len(self.moving)
+
+    @cached_property
+    def tape(self) -> Tape:
+        """Its value."""
+        return self.tape_of([self.node])
+
+    @cached_property
+    def precise(self) -> Precise:
+        """Its value in mpmath, from t and then the slots."""
+        return Precise([self.node], [self.t, *self.slots])
+
+    @cached_property
+    def derivative(self) -> Function:
+        """Its derivative by t."""
+        return self.sibling(derivative(self.node, self.t))
+
+    @cached_property
+    def _factors(self) -> Factors:
+        return factors_of(self.node, self.moving)
+
+    @cached_property
+    def core(self) -> Function:
+        """A tamer function that changes sign where this one does."""
+        return self.sibling(self._factors.core)
+
+    @cached_property
+    def vanishing(self) -> list[Function]:
+        """Tamer functions whose zeros, together, are this one's."""
+        return [self.sibling(node) for node in self._factors.vanishing]
+
+    @cached_property
+    def without_offset(self) -> tuple[Function, Function]:
+        """The terms that depend on t, and the others, which would only drown them in rounding."""
+        terms = terms_of(self.node)
+        moving = dependents(terms, [self.t])
+        offset = [term for term in terms if term not in moving]
+        if not offset:
+            return self, self.sibling(self.node.graph.zero)
+        rest = [term for term in terms if term in moving]
+        return self.sibling(self.node.graph.add(rest)), self.sibling(self.node.graph.add(offset))
+
+    @cached_property
+    def unfolded(self) -> Unfolded:
+        """Its analytic form between breakpoints."""
+        from .unfold import unfold
+
+        return unfold(self)
+
+    @cached_property
+    def switches(self) -> Tape | None:
+        """Formulas that vanish where it is not analytic, if it has any."""
+        found = [
+            switch
+            for node in self.moving
+            if (breaks := breaks_of(node)) and node.args[0] in self.moving
+            for switch in breaks.switches(node.args[0])
+        ]
+        return self.tape_of(list(dict.fromkeys(found))) if found else None
+
+    @cached_property
+    def watch(self) -> Tape:
+        """Its value, then the depth of each subexpression that could hide a needle.
+
+        A depth counts e-folds from where the subexpression is at its most active: |u| for
+        exp(u). Depths are tame where the subexpression is not, so samples do see their dips.
+        """
+        depths = []
+        linear = linear_nodes(self.moving)
+        for node in self.moving:
+            if not node.args:
+                continue
+            u = node.args[0]
+            p = node.args[1].value if node.op == "pow" and node.args[1].op == "number" else None
+            if operation_of(node).steep:
+                depths.append(u.apply("abs"))
+            elif node.op == "pow" and (p is None or p >= STEEP_POWER):
+                depths.append((node.args[1] * u.apply("abs").apply("log")).apply("abs"))
+            elif (node.op == "log" or (p is not None and p < 0)) and u not in linear:
+                depths.append(4 * u.apply("abs").apply("log"))  # a dip of u by the factor e
+        return self.tape_of([self.node, *dict.fromkeys(depths)]) if depths else self.tape
+
+
+class Tally:
+    """Counts the points at which a batch of lines, or any batch derived from it, is evaluated."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def take(self) -> int:
+        """The count so far, which starts again from 0."""
+        count, self.count = self.count, 0
+        return count
+
+
+@dataclass(frozen=True)
+class Lines:
+    """One function on several lines: column k of `values` fills the slots on line k."""
+
+    function: Function
+    values: Floats
+    exact: Callable[[int], list[Mpf]] | None = None
+    """The slots of a line at the mpmath precision in force, if the doubles are not exact."""
+    tally: Tally = field(default_factory=Tally)
+
+    def of(self, function: Function) -> Lines:
+        """The same lines, for another function of the same slots."""
+        return Lines(function, self.values, self.exact, self.tally)
+
+    def select(self, rows: Ints) -> Lines:
+        """Some of the lines, in any order and with repeats."""
+        exact = self.exact
+        chosen = exact and (lambda k: exact(rows[k]))
+        return Lines(self.function, self.values[:, rows], chosen, self.tally)
+
+    def inputs(self, rows: Ints, t: Floats) -> tuple[Floats, Floats]:
+        """What a tape takes, for a row of points `t` on each of the lines `rows`."""
+        self.tally.count += t.size
+        shared = self.values.shape[1] == 1 or not len(self.values)
+        return t[None], self.values[:, :1, None] if shared else self.values[:, rows, None]
+
+    def __call__(self, rows: Ints, t: Floats) -> Floats:
+        """The function at one point on each of the lines `rows`."""
+        return self.function.tape(*self.inputs(rows, t[:, None]))[0, :, 0]
+
+    def with_noise(self, rows: Ints, t: Floats, snap: bool = False) -> tuple[Floats, Floats]:
+        """The same, with its rounding error; see `rounding.with_noise`."""
+        self.tally.count += t.size
+        value, noise = with_noise(self.function.tape, t[None], self.values[:, rows], snap=snap)
+        return value[0], noise[0]
+
+    def enclose(self, rows: Ints, lo: Floats, hi: Floats, tape: Tape | None = None) -> Floats:
+        """An interval register for the function, or for `tape`, on the stretches [lo, hi]."""
+        fixed = self.values[:, None, rows].repeat(2, axis=1)
+        if self.exact:
+            fixed = np.nextafter(fixed, np.where(fixed == np.rint(fixed), fixed, _OUTWARD))
+        return enclose(tape or self.function.tape, pair(lo[None], hi[None]), fixed)
+
+    def slot_values(self, row: int) -> list[Mpf]:
+        """The slots of one line, at the mpmath precision in force."""
+        return self.exact(row) if self.exact else [*map(context().mpf, self.values[:, row])]
+
+    def precisely(self, row: int, t: Mpf | float, offset: float = 0.0, bits: int = 53) -> Mpf:
+        """The function at exactly t + offset on one line, correct to `bits` bits."""
+        point = context().fadd(t, offset, exact=True)
+        return self.function.precise.accurate(lambda: [point, *self.slot_values(row)], bits)[0]
+
+    def signs(self, rows: Ints, t: Floats) -> Floats:
+        """The true sign at each point, or NaN; mpmath decides where doubles cannot."""
+        value, noise = self.with_noise(rows, t)
+        signs = np.sign(value)
+        for k in np.flatnonzero(~(np.abs(value) >= CERTAIN * noise)):
+            signs[k] = context().sign(self.precisely(rows[k], t[k]))
+        return signs
+
+    def defined(self, rows: Ints, t: Floats, thorough: bool) -> Bools:
+        """Whether the function is real at each point; if `thorough`, overflow does not mislead."""
+        value = self(rows, t)
+        if not thorough:
+            return ~np.isnan(value)
+        real = np.isfinite(value)
+        for k in np.flatnonzero(~real):
+            real[k] = not context().isnan(self.precisely(rows[k], t[k]))
+        return real
+
+    def singular(self, rows: Ints, end: Floats, inside: Floats) -> Bools:
+        """Whether the function may fail to be analytic at `end`, given a point inside."""
+        infinite = np.isinf(end)
+        if self.function.switches is None:
+            return infinite
+        size = np.abs(self.function.switches(*self.inputs(rows, np.stack([end, inside], axis=1))))
+        vanishes = ~(size[..., 0] > SINGULAR * size[..., 1]) & np.isfinite(size[..., 1])
+        found: Bools = infinite | vanishes.any(axis=0)
+        return found
+
+
+_OUTWARD = np.array([[-np.inf], [np.inf]])

@@ -1,0 +1,112 @@
+"""The complete list of extrema, or of roots, of one function."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints, join, starts_of_runs, take
+from .._formula.precise import context
+from .function import CERTAIN, Lines
+from .multiple import DIP
+from .profile import Place, Profile, Ranges, profile
+from .segments import cut, merged
+from .task import NO_FLOATS, NO_STRETCHES, RESOLUTION, Stretches, Task
+from .windows import clear_of_cuts, periodic_windows
+from .zeros import zeros
+
+NEARBY = 1e-10
+"""A value within rounding of 0 is a root if the function is clearly not 0 this close by."""
+
+
+def all_extrema(lines: Lines, ranges: Ranges, task: Task) -> Profile:
+    """Every extremum. If they repeat for ever, those of two periods, and the rest as holes."""
+    windows, rest = periodic_windows(lines, ranges, drifting=True)
+    found = profile(lines, windows, task)
+    turns = clear_of_cuts(found.turns, windows, ranges)
+    turns = take(turns, turns.place != Place.POLE)
+    at_real_end = np.isin(turns.x, np.append(ranges.lo, ranges.hi))
+    constant = np.isin(turns.start, windows.lo) & np.isin(turns.stop, windows.hi)
+    if len(found.holes.row) or not (at_real_end | constant).all():
+        return found._replace(turns=turns, holes=merged(join([found.holes, rest])))
+    if len(rest.row):
+        start = np.where(constant, ranges.lo[0], turns.start)
+        turns = turns._replace(start=start, stop=np.where(constant, ranges.hi[-1], turns.stop))
+    return found._replace(turns=turns)
+
+
+class Roots(NamedTuple):
+    """The roots in order, each once, and the stretches that the list does not cover."""
+
+    x: Floats
+    holes: Stretches
+    vanishing: Stretches
+    """Where the function is zero throughout."""
+    feasible: bool
+    """Whether the function is real anywhere, as far as is known."""
+
+
+def all_roots(lines: Lines, ranges: Ranges, task: Task) -> Roots:
+    """Every root. If they repeat for ever, those of two periods, and the rest as holes."""
+    windows, rest = periodic_windows(lines, ranges, drifting=False)
+    segments, smooth = cut(lines, windows.stretches, task)
+    every = segments.stretches
+    live = segments.known & (every.hi > every.lo)
+    live &= smooth.defined(every.row, every.inside(), thorough=True)
+    flat = live.copy()
+    for probe in (every, every._replace(hi=every.inside())):
+        flat[flat] = smooth.signs(every.row[flat], probe.inside()[flat]) == 0
+    open_ = take(every, live & ~flat)
+    inner, holes = [NO_FLOATS], [take(every, ~segments.known)]
+    for factor in smooth.function.vanishing if len(open_.row) else ():
+        found = zeros(smooth.of(factor).select(open_.row), open_.lo, open_.hi, task)
+        inner.append(found.points.x)
+        holes.append(found.holes)
+
+    # Each breakpoint and end is judged by its own value, which overrules a zero found beside it.
+    first = starts_of_runs(segments.row)
+    points = np.append(segments.lo, windows.hi)
+    closed = np.append(~first | windows.lo_closed[segments.row], windows.hi_closed)
+    rows = np.zeros(len(points), dtype=int)
+    value, noise = lines.with_noise(rows, points, snap=True)
+    is_root = closed & _vanishes(lines, rows, points, value, noise)
+    judged = np.sort(points[is_root | ~closed | np.isnan(value) | np.append(~first, windows.hi < -np.inf)])
+    x = np.concatenate(inner)
+    x = np.sort(np.append(x[~_beside(x, judged[np.isfinite(judged)])], points[is_root]))
+    x = x[np.diff(x, prepend=-np.inf) > _SAME_ROOT * np.abs(x)]
+
+    gaps = join(holes)
+    if len(x) or len(gaps.row) or flat.any():
+        gaps = join([gaps, rest])
+    feasible = bool(live.any() or len(gaps.row) or (closed & ~np.isnan(value)).any())
+    return Roots(x, _on_one_line(gaps), _on_one_line(take(every, flat)), feasible)
+
+
+_SAME_ROOT = 2.0**-46
+"""Two factors, or a sign change and a touch, give one root twice to within 64 last places."""
+
+
+def _on_one_line(stretches: Stretches) -> Stretches:
+    return merged(stretches._replace(row=stretches.row * 0)) if len(stretches.row) else NO_STRETCHES
+
+
+def _beside(x: Floats, points: Floats) -> Bools:
+    """Whether each x is, to `RESOLUTION`, one of the sorted points."""
+    reach = RESOLUTION * np.abs(x)
+    near: Bools = np.searchsorted(points, x + reach, side="right") > np.searchsorted(points, x - reach)
+    return near
+
+
+def _vanishes(lines: Lines, rows: Ints, x: Floats, value: Floats, noise: Floats) -> Bools:
+    """Whether the function is zero at each point, and not just too small for doubles."""
+    small = (np.abs(value) <= CERTAIN * noise) & np.isfinite(x) & np.isfinite(noise) | (value == 0)
+    unsure = np.flatnonzero(small & ~(noise == 0) & np.isfinite(x))
+    sides = np.outer(x[unsure], [1 - NEARBY, 1 + NEARBY]).ravel()
+    nearby, blur = lines.with_noise(rows[unsure].repeat(2), sides)
+    clear = np.abs(nearby) > CERTAIN * (blur + noise[unsure].repeat(2))
+    for k in unsure[~clear.reshape(-1, 2).any(axis=1)]:
+        here = abs(lines.precisely(rows[k], x[k], bits=10))
+        around = (lines.precisely(rows[k], x[k], side * NEARBY * x[k], bits=10) for side in (-1, 1))
+        small[k] = not here or context().isnan(here) or any(here < DIP * abs(v) for v in around)
+    return small

@@ -1,0 +1,136 @@
+"""From a sign chart to the roots, each polished on the function itself."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import EPS, TINY, Floats, Ints, take
+from .._formula.precise import GUARD_BITS, Mpf, working_bits
+from .function import CERTAIN, Lines
+from .task import Marks, Task
+
+ACCURACY = 1e-12
+"""The relative error that rounding may leave in a root before mpmath takes over."""
+
+SEARCH_ACCURACY = 1e-7
+"""A search stops at a step this small, relative to the bracket. It still takes that step, and
+the error after it is about the square."""
+
+MAX_STEPS = 120
+"""Twice the bisections that exhaust a double, as at worst every other step is one."""
+
+AT_ONCE = 2**16
+"""Roots polished together, which bounds the memory."""
+
+
+class Crossings(NamedTuple):
+    """The points where a function changes sign, in order along each line."""
+
+    row: Ints
+    x: Floats
+    rising: Floats
+    """The sign after the point."""
+
+
+def in_order(marks: Marks) -> Marks:
+    """The marks sorted by line and position. Of two at one place, one with a guess comes last."""
+    return take(marks, np.lexsort((np.isfinite(marks.guess), marks.x, marks.row)))
+
+
+def crossings(lines: Lines, marks: Marks, task: Task) -> Crossings:
+    """The root between each pair of neighbouring marks, given `in_order`, that differ in sign."""
+    turns = np.flatnonzero((marks.sign[:-1] * marks.sign[1:] < 0) & (marks.row[:-1] == marks.row[1:]))
+    roots = np.empty(len(turns))
+    for start in range(0, len(turns), AT_ONCE):
+        part = turns[start : start + AT_ONCE]
+        left, right = take(marks, part), marks.x[part + 1]
+        x = _secant(lines, left, right, 4 * EPS if task.thorough else SEARCH_ACCURACY)
+        x = _exact_zeros(lines, left, right, x)
+        roots[start : start + AT_ONCE] = _vouched_for(lines, left, right, x) if task.thorough else x
+    return Crossings(marks.row[turns], roots, marks.sign[turns + 1])
+
+
+def _secant(lines: Lines, left: Marks, right: Floats, accuracy: float) -> Floats:
+    """The secant method from the polynomial's root and slope, bisecting when it leaves the bracket."""
+    row, a, b, sign, slope = left.row, left.x, right, left.sign, left.slope
+    x = np.where((left.guess >= a) & (left.guess <= b), left.guess, a / 2 + b / 2)
+    tolerance = np.maximum(4 * EPS * np.abs(x), accuracy * (b - a) * np.isfinite(slope)) + TINY
+    roots, todo = x.copy(), np.arange(len(x))
+    last_step = b - a
+    value = lines(row, x)
+    for _ in range(MAX_STEPS):
+        before = value * sign > 0
+        a, b = np.where(before, x, a), np.where(before, b, x)
+        step = np.where(value == 0, 0.0, -value / slope)
+        size, target = np.abs(step), x + step
+        small = size <= tolerance
+        useful = small | ((target > a) & (target < b) & (size < last_step / 2))
+        roots[todo] = target = np.where(useful, np.minimum(np.maximum(target, a), b), a / 2 + b / 2)
+        going = ~small & (b - a > tolerance)
+        if not going.all():
+            if not going.any():
+                break
+            columns = (todo, row, a, b, sign, x, value, target, tolerance)
+            todo, row, a, b, sign, x, value, target, tolerance = (c[going] for c in columns)
+        new_value = lines(row, target)
+        slope, last_step = (new_value - value) / (target - x), np.abs(target - x)
+        # After a leap across many decades of the function, the chord says nothing of the slope.
+        slope[~(np.abs(new_value) > EPS * np.abs(value)) & ~useful[going]] = np.nan
+        x, value = target, new_value
+    return roots
+
+
+def _exact_zeros(lines: Lines, left: Marks, right: Floats, x: Floats) -> Floats:
+    """Put a root at exactly 0 if it is there; iteration only ever approaches it."""
+    near = np.flatnonzero((np.abs(x) <= SEARCH_ACCURACY * (right - left.x)) & (x != 0))
+    if len(near):
+        x[near[lines(left.row[near], np.zeros(len(near))) == 0]] = 0.0
+    return x
+
+
+def _vouched_for(lines: Lines, left: Marks, right: Floats, x: Floats) -> Floats:
+    """Check the roots that rounding may have moved, and find those again in mpmath."""
+    suspects = np.flatnonzero(~(left.blur <= ACCURACY * np.abs(x)))
+    if len(suspects):
+        at, sign = x[suspects], left.sign[suspects]
+        reach = np.where(at == 0, EPS * (right - left.x)[suspects], ACCURACY * np.abs(at))
+        sides = np.concatenate([at - reach, at + reach])
+        value, noise = lines.with_noise(np.tile(left.row[suspects], 2), sides)
+        sure = value * np.concatenate([sign, -sign]) > CERTAIN * noise
+        for k in suspects[~sure.reshape(2, -1).all(axis=0)]:
+            x[k] = precise_root(lines, left.row[k], left.x[k], right[k], 56)
+    return x
+
+
+def precise_root(lines: Lines, row: int, lo: Mpf | float, hi: Mpf | float, bits: int) -> Mpf:
+    """The root between `lo` and `hi`, where the signs differ, to `bits` bits, by Dekker's method.
+
+    Brent's rule forces a bisection when steps stop shrinking, so multiple roots do no harm.
+    """
+    with working_bits(bits + GUARD_BITS) as mp:
+
+        def at(x: Mpf) -> tuple[Mpf, Mpf]:
+            return x, lines.precisely(row, x, bits=bits // 2)
+
+        if lo <= 0 <= hi and not at(mp.zero)[1]:
+            return mp.zero
+        best, other = at(mp.mpf(lo)), at(mp.mpf(hi))
+        previous, steps = other, [mp.inf, mp.inf]
+        while best[1] * other[1] < 0:
+            if abs(other[1]) < abs(best[1]):
+                previous, best, other = best, other, best
+            (x, value), middle = best, (other[0] - best[0]) / 2
+            tolerance = mp.ldexp(abs(x), -bits) or mp.ldexp(abs(middle), -bits)
+            if abs(middle) <= tolerance:
+                break
+            change = previous[1] - value
+            step = value * (x - previous[0]) / change if change else middle
+            if not (0 <= step / middle < 1.5 and abs(step) < steps[0] / 2):
+                step = middle
+            steps = [steps[1], abs(step) if abs(step) > tolerance or steps[1] > tolerance else 0]
+            previous, best = best, at(x + max(abs(step), tolerance) * mp.sign(middle))
+            if best[1] * other[1] > 0:
+                other = previous
+        return min(best, other, key=lambda point: abs(point[1]))[0]

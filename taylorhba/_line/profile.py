@@ -1,0 +1,318 @@
+"""All the extrema along a batch of lines.
+
+Each range is laid out as a chain of stations: the value at a breakpoint, the limit just after it,
+the roots of the derivative, the limit just before the next breakpoint, and so on. From one station
+to the next the function rises, falls or stays level. An extremum is a station, or a level run of
+them, at which that direction turns. So minima and maxima alternate by construction.
+"""
+
+from __future__ import annotations
+
+import enum
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import EPS, Bools, Floats, Ints, join, starts_of_runs, take
+from .function import CERTAIN, Lines
+from .limits import one_sided
+from .polish import Crossings, crossings, in_order
+from .pruning import Incumbent
+from .segments import Segments, cut, merged
+from .task import NO_FLOATS, NO_INTS, NO_POINTS, NO_STRETCHES, Points, Stretches, Task
+
+TRUSTED = 1e-9
+"""The rounding error, relative to it and its neighbours, past which a value is redone in mpmath."""
+
+NUDGE = 1e-12
+"""A search takes the value this far from a breakpoint, relative to its size, as the limit."""
+
+FREE, UNKNOWN = 2.0, np.nan
+"""Directions besides -1, 0 and 1: nothing lies on that side; or what does was not resolved."""
+
+
+class Place(enum.IntEnum):
+    """Where an extremum lies."""
+
+    STATIONARY = 0
+    KINK = 1
+    JUMP = 2
+    FLAT = 3
+    ENDPOINT = 4
+    POLE = 5
+    """Not an extremum: the function tends to infinity there."""
+
+
+class Ranges(NamedTuple):
+    """The intervals to search, each on the line `row`, and whether their ends belong to them."""
+
+    row: Ints
+    lo: Floats
+    hi: Floats
+    lo_closed: Bools
+    hi_closed: Bools
+
+    @staticmethod
+    def closed(row: Ints, lo: Floats, hi: Floats) -> Ranges:
+        """Ranges that hold whichever of their ends are finite."""
+        return Ranges(row, lo, hi, np.isfinite(lo), np.isfinite(hi))
+
+    @property
+    def stretches(self) -> Stretches:
+        """Just the intervals."""
+        return Stretches(self.row, self.lo, self.hi)
+
+
+class Turns(NamedTuple):
+    """Extrema and poles, in order along each range."""
+
+    row: Ints
+    x: Floats
+    value: Floats
+    kind: Ints
+    """-1 for a minimum and 1 for a maximum."""
+    place: Ints
+    attained: Bools
+    start: Floats
+    stop: Floats
+    """The extent of a flat stretch; otherwise both are x."""
+
+
+class Profile(NamedTuple):
+    """What a line solve found. Rows are those of the lines."""
+
+    turns: Turns
+    holes: Stretches
+    breakpoints: Points
+    touches: Points
+    """Multiple roots of the derivative. At a higher precision one may prove to be a close pair."""
+    feasible: Stretches
+    """Where the function is real, as far as is known."""
+
+
+class _Stations(NamedTuple):
+    segment: Ints
+    order: Ints
+    """Within a segment: 0 for its first point, 1 for the limit there, 2 for a root, 3, 4 likewise."""
+    x: Floats
+    value: Floats
+    error: Floats
+    real: Bools
+    """Whether the function takes this value at x."""
+    pole: Bools
+    leaving: Floats
+    """The direction towards the next station, if that is in the same segment."""
+
+
+def profile(lines: Lines, ranges: Ranges, task: Task, best: Floats | None = None) -> Profile:
+    """The extrema on each range.
+
+    Given `best`, a value reached on each line, stretches that cannot match it may be skipped.
+    """
+    varying, offset = lines.function.without_offset
+    every = np.arange(lines.values.shape[1])
+    shift = lines.of(offset)(every, np.zeros(len(every))) if varying is not lines.function else 0 * every
+    lines = lines.of(varying)
+    segments, smooth = cut(lines, ranges.stretches, task)
+    line = ranges.row[segments.row]
+    inside = segments.stretches.inside()
+    live = segments.known & (segments.hi > segments.lo)
+    if varying.unfolded.stages or not np.isfinite(shift).all() or len(varying.slots):
+        live &= smooth.defined(np.arange(len(line)), inside, task.thorough) & ~np.isnan(shift[line])
+    prune = None if best is None else Incumbent(smooth, line, best - shift, task.thorough)
+    slopes = _slopes(smooth, segments, np.flatnonzero(live), task, prune)
+    stations = _stations(lines, smooth, ranges, segments, live, slopes, task)
+    turns = _turns(stations, smooth, segments, live, task.thorough)
+    turns = turns._replace(row=line[turns.row], value=turns.value + shift[line[turns.row]])
+    holes = join([take(segments.stretches, ~segments.known), slopes.holes])
+    inner = ~starts_of_runs(segments.row)
+    return Profile(
+        take(turns, ~np.isnan(turns.value)),
+        merged(holes._replace(row=line[holes.row])) if len(holes.row) else holes,
+        Points(line[inner], segments.lo[inner]),
+        slopes.touches._replace(row=line[slopes.touches.row]),
+        Stretches(line[live], segments.lo[live], segments.hi[live]),
+    )
+
+
+class _Slopes(NamedTuple):
+    """The sign of the derivative on each segment: 0 if flat, UNKNOWN if not resolved."""
+
+    first: Floats
+    last: Floats
+    roots: Crossings
+    touches: Points
+    holes: Stretches
+
+
+def _slopes(smooth: Lines, segments: Segments, live: Ints, task: Task, prune: Incumbent | None) -> _Slopes:
+    first, last = np.zeros((2, len(segments.row)))
+    slope = smooth.of(smooth.function.derivative.core)
+    if not slope.function.moving or not len(live):
+        inside = take(segments.stretches, live).inside()
+        if len(live):
+            first[live] = slope.signs(live, inside) if task.thorough else np.sign(slope(live, inside))
+        return _Slopes(first, first, Crossings(NO_INTS, NO_FLOATS, NO_FLOATS), NO_POINTS, NO_STRETCHES)
+    if len(live) < len(first):
+        slope = slope.select(live)
+    pruner = prune and (lambda stretches: prune(stretches._replace(row=live[stretches.row])))
+    chart = task.solver.chart(slope, segments.lo[live], segments.hi[live], task, pruner)
+    marks = in_order(chart.marks)
+    roots = crossings(slope, marks, task)
+    sign, owner = np.where(marks.sign == 0, UNKNOWN, marks.sign), live[marks.row]
+    leads = starts_of_runs(owner)
+    first[owner[leads]] = sign[leads]
+    last[owner] = sign  # of repeated indices, the last one counts
+    return _Slopes(
+        first,
+        last,
+        roots._replace(row=live[roots.row]),
+        chart.touches._replace(row=live[chart.touches.row]),
+        chart.holes._replace(row=live[chart.holes.row]),
+    )
+
+
+def _stations(
+    lines: Lines,
+    smooth: Lines,
+    ranges: Ranges,
+    segments: Segments,
+    live: Bools,
+    slopes: _Slopes,
+    task: Task,
+) -> _Stations:
+    """The chain of stations, without the points at which the function is undefined."""
+    roots, every = slopes.roots, np.arange(len(live))
+    opens = starts_of_runs(segments.row)
+    closing, alive = every[np.append(opens[1:], True)], every[live]
+    segment = np.concatenate([every, closing, alive, alive, roots.row])
+    order = np.repeat([0, 4, 1, 3, 2], [len(every), len(closing), len(alive), len(alive), len(roots.row)])
+    x = np.concatenate([segments.lo, segments.hi[closing], segments.lo[alive], segments.hi[alive], roots.x])
+    points, limits = len(every) + len(closing), len(every) + len(closing) + 2 * len(alive)
+    leaving = np.concatenate([np.zeros(points), slopes.first[alive], np.zeros(len(alive)), roots.rising])
+    line = ranges.row[segments.row[segment]]
+    inside = segments.stretches.inside()[segment[:limits]]
+    pole = np.zeros(len(x), dtype=bool)
+    if task.thorough:
+        value, error = _values(lines, smooth, line[:points], segment, x, inside, points)
+        monotone = ~np.isnan(np.concatenate([slopes.first[alive], slopes.last[alive]]))
+        ask = points + np.flatnonzero(monotone & np.isnan(value[points:limits]))
+        if len(ask):
+            value[ask], error[ask] = one_sided(smooth, segment[ask], x[ask], inside[ask])
+            pole[ask] = np.isinf(value[ask])
+    else:
+        if lines.function.unfolded.stages:
+            gap = inside[points:] - x[points:limits]
+            step = np.minimum(NUDGE * (np.abs(x[points:limits]) + np.abs(gap)), np.abs(gap))
+            x[points:limits] += np.copysign(step, gap)
+        value, error = lines(line, x), np.zeros(len(x))
+    real = (order % 2 == 0) | (not task.thorough)
+    keep = ~np.isnan(value) | (order % 4 != 0)
+    keep[: len(every)] &= ~opens | ranges.lo_closed[segments.row]
+    keep[len(every) : points] &= ranges.hi_closed
+    stations = _Stations(segment, order, x, value, error, real, pole, leaving)
+    index = np.flatnonzero(keep)
+    stations = take(stations, index[np.argsort(segment[index] * 5 + order[index], kind="stable")])
+    before_last = np.flatnonzero(stations.order == 3) - 1
+    stations.leaving[before_last[np.isnan(slopes.last[alive])]] = UNKNOWN
+    return stations
+
+
+def _values(
+    lines: Lines, smooth: Lines, line: Ints, segment: Ints, x: Floats, inside: Floats, points: int
+) -> tuple[Floats, Floats]:
+    """The value at each station and its error; NaN at a singular end where it is no plain number."""
+    ends = len(inside)
+    if smooth.function is lines.function:
+        value, error = smooth.with_noise(segment, x, snap=bool(lines.function.unfolded.stages))
+    else:
+        parts = lines.with_noise(line, x[:points], True), smooth.with_noise(segment[points:], x[points:], True)
+        value, error = (np.concatenate(pair) for pair in zip(*parts, strict=True))
+    size = np.abs(value)
+    size[ends:-1] = np.maximum(size[ends:-1], size[ends + 1 :])
+    size[ends + 1 :] = np.maximum(size[ends + 1 :], size[ends:-1])
+    doubtful = ~(error <= TRUSTED * size) | np.isinf(x)
+    if doubtful[:ends].any():
+        ask = np.flatnonzero(doubtful[:ends])
+        singular = smooth.singular(segment[ask], x[ask], inside[ask])
+        value[ask[singular & ~(np.isfinite(value[ask]) & np.isfinite(x[ask]))]] = np.nan
+        # A finite value at a breakpoint is that of the true point, which mpmath would not be at.
+        finite = np.isfinite(value[ask])
+        doubtful[ask[singular | (finite & ~(error[ask] > TRUSTED * size.max(initial=0, where=np.isfinite(size))))]] = False
+        error[ask] = np.where(np.isnan(error[ask]), EPS * np.abs(value[ask]), error[ask])
+    for k in np.flatnonzero(doubtful):
+        exact = lines.precisely(line[k], x[k]) if k < points else smooth.precisely(segment[k], x[k])
+        value[k], error[k] = exact, error[k] if k < ends and np.isfinite(error[k]) else 0.0
+    return value, error
+
+
+def _directions(stations: _Stations, segments: Segments, live: Bools) -> Floats:
+    """The direction before each station, and after the last."""
+    segment, order, value = stations.segment, stations.order, stations.value
+    rise = np.diff(value)
+    level = np.abs(rise) <= CERTAIN * (stations.error[1:] + stations.error[:-1])
+    across = np.where(level | (value[1:] == value[:-1]), 0.0, np.sign(rise))
+    within = (order[:-1] == 1) | (order[:-1] == 2)
+    direction = np.where(within, stations.leaving[:-1], across)
+    # Between two stations may lie segments that have none: undefined ones, or unresolved ones.
+    start, stop = segment + (order > 2), segment + (order == 4)
+    start, stop = np.append(0, start), np.append(stop, len(live))
+    dead, unknown = (np.append(0, np.cumsum(flags)) for flags in (~live, ~segments.known))
+    direction = np.concatenate([[FREE], direction, [FREE]])
+    apart = dead[stop] > dead[start]
+    apart[1:-1] |= segments.row[segment[1:]] != segments.row[segment[:-1]]
+    direction[apart] = FREE
+    direction[unknown[stop] > unknown[start]] = UNKNOWN
+    return direction
+
+
+def _turns(stations: _Stations, smooth: Lines, segments: Segments, live: Bools, thorough: bool) -> Turns:
+    """The extrema; their rows are segments."""
+    x, order = stations.x, stations.order
+    direction = _directions(stations, segments, live)
+    bounds = np.flatnonzero(direction != 0) if len(x) else NO_INTS
+    first, last = bounds[:-1], bounds[1:] - 1
+    before, after = direction[first], direction[last + 1]
+    root = order[first] == 2
+    before[root] = -stations.leaving[first[root]]  # a bracketed root needs no word from neighbours
+    after[root] = np.where(np.isnan(after[root]), -before[root], after[root])
+    lowest = ((before == -1) | (before == FREE)) & (after >= 1)
+    highest = (before >= 1) & ((after == -1) | (after == FREE))
+    run, kind = np.nonzero(np.stack([lowest, highest], axis=1))
+    first, last, before, after = first[run], last[run], before[run], after[run]
+    real = np.append(0, np.cumsum(stations.real))
+    attained = real[last + 1] > real[first]
+    # The station that stands for a run is the first that the function takes, if there is one.
+    chosen = np.where(attained, np.searchsorted(real, real[first], side="right") - 1, first)
+    place, at, start, stop = np.full(len(run), Place.STATIONARY), x[chosen], x[first], x[last]
+    value = stations.value[chosen]
+    corner = order[first] != 2
+    if corner.any():
+        plateaus = np.append(0, np.cumsum((order == 1) & (stations.leaving == 0)))
+        flat = plateaus[last] > plateaus[first]
+        padded = np.concatenate([[np.nan], x, [np.nan]])
+        place[corner] = Place.KINK
+        place[corner & ((padded[first] == start) | (padded[last + 2] == stop))] = Place.JUMP
+        place[(before == FREE) | (after == FREE)] = Place.ENDPOINT
+        place[flat] = Place.FLAT
+        place[stations.pole[first] & ~attained] = Place.POLE
+        middle = start / 2 + stop / 2
+        at = np.where(flat, np.where(np.isfinite(middle), middle, Stretches(run, start, stop).inside()), at)
+        attained |= flat
+        start, stop = np.where(flat, start, at), np.where(flat, stop, at)
+        kinks = np.flatnonzero(place == Place.KINK)
+        if thorough and len(kinks):
+            sides = take(stations, np.concatenate([first[kinks], last[kinks]]))
+            place[kinks[_level(smooth, segments, sides).reshape(2, -1).all(axis=0)]] = Place.STATIONARY
+    return Turns(stations.segment[chosen], at, value, 2 * kind - 1, place, attained, start, stop)
+
+
+def _level(smooth: Lines, segments: Segments, limits: _Stations) -> Bools:
+    """Whether the slope tends to 0 at these stations, as it does at x*|x| and sin(x)/x."""
+    slopes = smooth.of(smooth.function.derivative)
+    slope, error = slopes.with_noise(limits.segment, limits.x, snap=True)
+    ask = np.flatnonzero(~np.isfinite(slope + error))
+    if len(ask):
+        rows = limits.segment[ask]
+        slope[ask], error[ask] = one_sided(slopes, rows, limits.x[ask], segments.stretches.inside()[rows])
+    return np.abs(slope) <= CERTAIN * error

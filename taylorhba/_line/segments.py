@@ -1,0 +1,162 @@
+"""Cut lines at their breakpoints, innermost first, into segments on which all is analytic."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints, join, starts_of_runs, take
+from .._formula.precise import Mpf, context, working_bits
+from .._formula.rounding import with_noise
+from .function import CERTAIN, Lines
+from .task import NO_POINTS, NO_STRETCHES, RESOLUTION, Points, Stretches, Task
+from .unfold import Family, Stage
+from .zeros import Zeros, zeros
+
+STEP_BITS = 200
+"""The precision at which the argument of floor is told from a whole number."""
+
+NARROW_RANGE = 1e-6
+"""However far from 0 a range lies, breakpoints this share of it apart stay apart."""
+
+
+class Segments(NamedTuple):
+    """In order along each range; neighbours in one range share a breakpoint."""
+
+    row: Ints
+    """Which of the ranges it is part of."""
+    lo: Floats
+    hi: Floats
+    known: Bools
+    """False if it may hold breakpoints that could not be found."""
+
+    @property
+    def stretches(self) -> Stretches:
+        """The segments as stretches, each on a line of its own."""
+        return Stretches(np.arange(len(self.row)), self.lo, self.hi)
+
+
+def cut(lines: Lines, ranges: Stretches, task: Task) -> tuple[Segments, Lines]:
+    """The segments of each range, and the function's analytic form with a line for each."""
+    smooth, stages = lines.function.unfolded
+    count = len(ranges.row)
+    segments = Segments(np.arange(count), ranges.lo, ranges.hi, np.ones(count, dtype=bool))
+    steps = np.zeros((len(smooth.slots) - len(lines.values), count))
+
+    def current() -> Lines:
+        base, fixed = lines.select(ranges.row[segments.row]), steps
+
+        def exact(k: int) -> list[Mpf]:
+            return [*base.slot_values(k), *map(context().mpf, fixed[:, k])]
+
+        values = np.concatenate([base.values, fixed])
+        return Lines(smooth, values, exact if base.exact else None, lines.tally)
+
+    for stage in stages:
+        found = _switch_zeros(stage, current(), segments, task)
+        if len(found.points.row) or len(found.holes.row):
+            widths = (ranges.hi - ranges.lo)[segments.row]
+            segments, parent = _divided(segments, found, widths)
+            steps = steps[:, parent]
+        if stage.steps:
+            slots = [slot - len(lines.values) for slot, _ in stage.steps]
+            steps[slots] = _step_values(stage, current(), segments, task.thorough)
+    return segments, current()
+
+
+def _switch_zeros(stage: Stage, lines: Lines, segments: Segments, task: Task) -> Zeros:
+    """Where the switches of a stage vanish, by segment."""
+    points, holes = [NO_POINTS], [NO_STRETCHES]
+    every = segments.stretches
+    possible = None
+    for family in stage.families:
+        wanted = np.tile(segments.known & (every.hi > every.lo), (len(family.fixed), 1))
+        if not family.function.is_linear:
+            if possible is None:
+                ranges = lines.enclose(*every, stage.factor_tape)
+                possible = (ranges[:, 0] <= 0) & (ranges[:, 1] >= 0)
+            wanted &= possible[family.first : family.first + len(family.fixed)]
+        switch, segment = np.nonzero(wanted)
+        if len(segment):
+            batch = _family_lines(stage, family, lines, switch, segment)
+            found = zeros(batch, every.lo[segment], every.hi[segment], task)
+            points.append(found.points._replace(row=segment[found.points.row]))
+            holes.append(found.holes._replace(row=segment[found.holes.row]))
+    return Zeros(join(points), join(holes))
+
+
+def _family_lines(stage: Stage, family: Family, lines: Lines, switch: Ints, segment: Ints) -> Lines:
+    """A line for each pair of a switch of the family and a segment."""
+    count = lines.values.shape[1]
+    filled = family.fill(np.zeros((1, count, 1)), lines.values[..., None])
+    values = filled.reshape(len(family.fixed), -1, count)[switch, :, segment].T
+
+    def exact(k: int) -> list[Mpf]:
+        program, mp = stage.precise(family.fixed[switch[k]]), context()
+        return program.accurate(lambda: [mp.zero, *lines.slot_values(segment[k])], mp.prec)
+
+    return Lines(family.function, values, exact, lines.tally)
+
+
+def _divided(segments: Segments, found: Zeros, widths: Floats) -> tuple[Segments, Ints]:
+    """The segments cut at the zeros and around the holes, and the parent of each new one."""
+    holes = merged(found.holes)
+    cuts = join([found.points, Points(holes.row, holes.lo), Points(holes.row, holes.hi)])
+    cuts = take(cuts, np.lexsort((cuts.x, cuts.row)))
+    near = np.minimum(RESOLUTION * np.abs(cuts.x), NARROW_RANGE * widths[cuts.row])
+    keep = (cuts.x - segments.lo[cuts.row] > near) & (segments.hi[cuts.row] - cuts.x > near)
+    keep[1:] &= (np.diff(cuts.x) > near[1:]) | (np.diff(cuts.row) != 0)
+    starts = join([Points(np.arange(len(widths)), segments.lo), take(cuts, keep)])
+    parent, lo = take(starts, np.argsort(starts.row, kind="stable"))
+    hi = np.where(np.roll(starts_of_runs(parent), -1), segments.hi[parent], np.roll(lo, -1))
+    known = segments.known[parent]
+    if len(holes.row):
+        known &= ~_covered(Points(parent, Stretches(parent, lo, hi).inside()), holes)
+    return Segments(segments.row[parent], lo, hi, known), parent
+
+
+def merged(stretches: Stretches) -> Stretches:
+    """The union of the stretches on each line, in order."""
+    row = np.tile(stretches.row, 2)
+    x = np.concatenate([stretches.lo, stretches.hi])
+    change = np.repeat([1, -1], len(stretches.row))
+    order = np.lexsort((-change, x, row))
+    row, x, change = row[order], x[order], change[order]
+    depth = np.cumsum(change)
+    opens = (depth == 1) & (change == 1)
+    return Stretches(row[opens], x[opens], x[depth == 0])
+
+
+def _covered(points: Points, stretches: Stretches) -> Bools:
+    """Whether each point lies in one of the stretches on its line."""
+    count = len(stretches.row)
+    row = np.concatenate([stretches.row, points.row, stretches.row])
+    x = np.concatenate([stretches.lo, points.x, stretches.hi])
+    order = np.lexsort((x, row))
+    depth = np.empty(len(x), dtype=int)
+    depth[order] = np.cumsum(np.repeat([1, 0, -1], [count, len(points.x), count])[order])
+    return depth[count:-count] > 0
+
+
+def _step_values(stage: Stage, lines: Lines, segments: Segments, thorough: bool) -> Floats:
+    """The value of each step of the stage on each segment."""
+    inside = segments.stretches.inside()
+    is_floor = np.array([[node.op == "floor"] for _, node in stage.steps])
+    if thorough:
+        u, noise = with_noise(stage.argument_tape, inside[None], lines.values)
+    else:
+        u = stage.argument_tape(inside[None, :, None], lines.values[..., None])[..., 0]
+    values = np.where(is_floor, np.floor(u), np.sign(u))
+    if thorough:
+        unsure = ~(np.abs(u - np.rint(u) * is_floor) >= CERTAIN * noise) & segments.known
+        for step, k in np.argwhere(unsure):
+            values[step, k] = _precise_step(stage, step, lines, k, inside[k])
+    return values
+
+
+def _precise_step(stage: Stage, step: int, lines: Lines, row: int, t: float) -> float:
+    node = stage.steps[step][1]
+    u = lines.of(stage.owner.sibling(node.args[0])).precisely(row, t, bits=STEP_BITS)
+    with working_bits(STEP_BITS - 8) as mp:  # rounding puts 49*(1/49) back on 1
+        return float(mp.floor(+u) if node.op == "floor" else mp.sign(u))

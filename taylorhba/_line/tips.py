@@ -1,0 +1,92 @@
+"""Settle the last stretch before a pole, a branch point or infinity.
+
+No polynomial converges there. But close enough to such an end, a function without further roots
+behaves like a power of the distance (or faster). So it is sampled on a ladder of distances that
+runs to the limit of doubles, and the tip is settled if log|f| is straight against log(distance).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Bools, Floats
+from .._formula.precise import context
+from .function import Lines
+from .layout import LEFT, Panels
+from .sampling import hides_needle
+from .task import RESOLUTION
+
+FARTHEST = 1e300
+"""Where a ladder to infinity stops; a ladder to 0 stops at its reciprocal."""
+
+RUNGS = 24
+FEWEST_RUNGS = 6
+"""A ladder may break off where even mpmath cannot follow, but not before this rung."""
+
+SLOPE_SPREAD = 0.5
+"""How much the power may vary along a ladder. Each root that it passed would add 1."""
+
+EXPONENTIAL = 30.0
+"""A power beyond this is exponential growth or decay, and may then vary freely."""
+
+RUNG_NOISE = 0.02
+"""The relative rounding error of a rung that leaves the power good to a tenth."""
+
+
+def _geometry(tips: Panels) -> tuple[Floats, Floats, Floats]:
+    """Each tip's origin, its signed distance from there, and the halvings left in doubles."""
+    end, far = np.where(tips.tip == LEFT, [tips.lo, tips.hi], [tips.hi, tips.lo])
+    infinite = np.isinf(end)
+    origin = np.where(infinite, 0.0, end)
+    limit = np.where(infinite, FARTHEST, np.maximum(RESOLUTION * np.abs(origin), 1 / FARTHEST))
+    octaves = np.log2(limit) - np.log2(np.abs(far - origin))
+    return origin, far - origin, np.where(infinite, np.maximum(octaves, 0), np.minimum(octaves, 0))
+
+
+def too_short(tips: Panels) -> Bools:
+    """Whether doubles leave no room to shorten the tip."""
+    return np.abs(_geometry(tips)[2]) < FEWEST_RUNGS
+
+
+def steady_sign(lines: Lines, tips: Panels) -> Floats:
+    """The sign on each tip that is settled, 0 if the function is zero there, and otherwise NaN."""
+    origin, distance, octaves = _geometry(tips)
+    # The rungs start an octave apart, one of them outside the tip, and then spread out.
+    share = np.arange(-1, RUNGS) / (RUNGS - 1)
+    even = np.clip(octaves, 1 - RUNGS, RUNGS - 1)[:, None]
+    heights = even * share + (octaves[:, None] - even) * np.maximum(share, 0) ** 4
+    offsets = distance[:, None] * np.exp2(heights / 2) * np.exp2(heights / 2)
+    depths = lines.function.watch(*lines.inputs(tips.row, origin[:, None] + offsets))[1:]
+    hopeful = np.abs(octaves) >= 1
+    if len(depths):
+        hopeful &= ~hides_needle(depths, at_ends=False)
+    offsets, heights = offsets[:, 1:], heights[:, 1:]
+    points = (origin[:, None] + offsets).ravel()
+    value, noise = (a.reshape(-1, RUNGS) for a in lines.with_noise(tips.row.repeat(RUNGS), points))
+    trusted = (noise <= RUNG_NOISE * np.abs(value)) & np.isfinite(value)
+    sign = np.where(trusted, np.sign(value), np.nan)
+    size = np.where(trusted, np.log2(np.abs(value)), np.nan)
+    hopeful &= _steady(sign, size, heights)
+    for k in np.flatnonzero(hopeful & ~trusted.all(axis=1)):
+        mp = context()
+        for j in np.flatnonzero(~trusted[k]):
+            exact = lines.precisely(tips.row[k], origin[k], offsets[k, j], bits=10)
+            if not (exact and mp.isfinite(exact)):
+                sign[k, j:] = size[k, j:] = np.nan
+                sign[k, 0] = 0.0 if j == 0 else sign[k, 0]
+                hopeful[k] = j == 0 or j >= FEWEST_RUNGS
+                break
+            sign[k, j], size[k, j] = mp.sign(exact), min(mp.log(abs(exact), 2), FARTHEST)
+            if j % 4 == 3 and not _steady(sign[k : k + 1], size[k : k + 1], heights[k : k + 1]):
+                break
+    return np.where(hopeful & _steady(sign, size, heights), sign[:, 0], np.nan)
+
+
+def _steady(sign: Floats, size: Floats, heights: Floats) -> Bools:
+    """Whether the known rungs of each ladder agree on one sign and one power."""
+    power = np.diff(size, axis=1) / np.diff(heights, axis=1)
+    low, high = np.fmin.reduce(power, axis=1), np.fmax.reduce(power, axis=1)
+    lawful = ~(high - low > SLOPE_SPREAD) | (low > EXPONENTIAL) | (high < -EXPONENTIAL)
+    one_sign = ~(np.fmin.reduce(sign, axis=1) < np.fmax.reduce(sign, axis=1))
+    steady: Bools = lawful & one_sign
+    return steady

@@ -1,0 +1,79 @@
+"""Check the keyword arguments of the four verbs, and turn names into settings."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Floats
+from ._bounds import as_double
+from ._errors import TaylorHBAError
+from ._formula.reading import name_of
+from ._line.chebyshev import Chebyshev
+from ._line.task import LineSolver, Task
+from ._problem import Problem
+from ._search.auto import Auto
+from ._search.landscape import Method
+from ._search.shba import SHBA
+
+LINES: dict[str, type[LineSolver]] = {"chebyshev": Chebyshev}
+METHODS: dict[str, type[Method]] = {"auto": Auto, "s-hba": SHBA}
+
+
+def _chosen(choice: Any, known: Mapping[str, Any], argument: str, ability: str) -> Any:
+    if isinstance(choice, str) and choice.lower() in known:
+        return known[choice.lower()]()
+    if not isinstance(choice, str) and hasattr(choice, ability):
+        return choice() if isinstance(choice, type) else choice
+    raise TaylorHBAError(f"{argument} must be one of {', '.join(map(repr, known))}, not {choice!r}")
+
+
+def method_of(method: Any) -> Method:
+    """The search method that a name or a settings object stands for."""
+    chosen: Method = _chosen(method, METHODS, "method", "search")
+    return chosen
+
+
+def task_of(line: Any, time_limit: Any) -> Task:
+    """How to solve lines; the clock starts now."""
+    seconds = math.inf if time_limit is None else positive(time_limit, "time_limit")
+    return Task(_chosen(line, LINES, "line", "chart"), deadline=time.monotonic() + seconds)
+
+
+def positive(value: Any, argument: str) -> float:
+    """`value`, which must be a number above 0."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
+        raise TaylorHBAError(f"{argument} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def generator_of(rng: Any) -> np.random.Generator:
+    """A generator from a seed, or the given one."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise TaylorHBAError(f"rng must be a seed (0 or more) or a Generator, not {rng!r}") from None
+
+
+def start_of(x0: Any, problem: Problem) -> Floats | None:
+    """The starting point as an array, from numbers in the order of the bounds or by name."""
+    if x0 is None:
+        return None
+    names = [name_of(label) for label in problem.labels]
+    if isinstance(x0, Mapping):
+        given = {name_of(key): value for key, value in x0.items()}
+        if given.keys() != set(names):
+            raise TaylorHBAError(f"x0 must give a value for each of {', '.join(names):.200}")
+        x0 = [given[name] for name in names]
+    point = np.array([as_double(value, "x0") for value in np.ravel(np.array(x0, dtype=object))])
+    if len(point) != len(names):
+        raise TaylorHBAError(f"x0 has {len(point)} values for {len(names)} variables")
+    outside = (problem.box.project(point[None])[0] != point) | np.isinf(point)
+    if outside.any():
+        raise TaylorHBAError(f"x0 is outside the bounds of {names[outside.argmax()]}")
+    return point

@@ -1,0 +1,281 @@
+"""What the four verbs return."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _display
+from ._errors import TaylorHBAError
+from ._problem import Problem
+from ._status import Status
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ._line.task import LineSolver
+    from ._proof.certificate import Certificate
+
+Where = Literal["stationary", "kink", "jump", "flat", "endpoint"]
+WHERE: tuple[Where, ...] = ("stationary", "kink", "jump", "flat", "endpoint")
+
+
+def plain(value: Any, digits: int | None = None) -> Any:
+    """`value` as JSON holds it: infinities, NaN and mpmath numbers become strings."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    if hasattr(value, "_mpf_"):
+        return _display.number(value, digits)
+    if isinstance(value, Status):
+        return value.value
+    if isinstance(value, Extremum):
+        return {item.name: plain(getattr(value, item.name), digits) for item in fields(value)}
+    if isinstance(value, np.ndarray | Sequence) and not isinstance(value, str):
+        return [plain(entry, digits) for entry in value]
+    return value.to_dict() if hasattr(value, "to_dict") else value
+
+
+@dataclass(frozen=True)
+class Extremum:
+    """One local extremum. `extent` is (start, stop) for a flat stretch, and otherwise None.
+
+    If `attained` is False, the formula only approaches `value` at x.
+    """
+
+    __module__ = "taylorhba"
+
+    x: Any
+    value: Any
+    where: Where
+    attained: bool
+    extent: tuple[Any, Any] | None = None
+
+
+class Extrema(Sequence[Extremum]):
+    """Extrema sorted by x. The attributes `x` and `value` hold those of all of them as arrays."""
+
+    def __init__(
+        self,
+        x: NDArray[Any],
+        value: NDArray[Any],
+        place: NDArray[Any],
+        attained: NDArray[Any],
+        start: NDArray[Any],
+        stop: NDArray[Any],
+    ) -> None:
+        self._columns = tuple(map(_read_only, (x, value, place, attained, start, stop)))
+        self.x, self.value = self._columns[:2]
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @overload
+    def __getitem__(self, index: int) -> Extremum: ...
+    @overload
+    def __getitem__(self, index: slice) -> Extrema: ...
+    def __getitem__(self, index: int | slice) -> Extremum | Extrema:
+        if isinstance(index, slice):
+            return Extrema(*(column[index] for column in self._columns))
+        x, value, place, attained, start, stop = (c.item(range(len(self))[index]) for c in self._columns)
+        where = WHERE[place]
+        return Extremum(x, value, where, attained, (start, stop) if where == "flat" else None)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"[{', '.join(_display.abridged(self, repr))}]"
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Result:
+    status: Status
+    message: str
+    certificate: Certificate | None = None
+    digits: int | None = None
+    """How many significant digits were asked for; the numbers are then `mpmath.mpf`."""
+    _problem: Problem
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                object.__setattr__(self, name, _read_only(value))
+
+    @property
+    def success(self) -> bool:
+        """Whether the run ended by its own stopping rule, with a finite and complete answer."""
+        return self.status is Status.CONVERGED
+
+    def _entries(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _table(self) -> _display.Table:
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as valid JSON data. Infinities, NaN and mpmath numbers are strings."""
+        common = {"success": self.success, "status": self.status, "message": self.message}
+        entries = self._entries() | common | {"digits": self.digits, "certificate": self.certificate}
+        return {key: plain(value, self.digits) for key, value in entries.items()}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the result with Matplotlib, on `ax` if given, and return the (first) Axes."""
+        from ._plot import plot
+
+        return plot(self, ax)
+
+    def __repr__(self) -> str:
+        return _display.as_text(self._table())
+
+    def _repr_html_(self) -> str:
+        return _display.as_html(self._table())
+
+    def _summary(self) -> list[tuple[str, str]]:
+        rows = [("status", f"{self.status.value}: {self.message}")]
+        return rows + ([("certificate", str(self.certificate))] if self.certificate else [])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class OptimizeResult(_Result):
+    """The result of `minimize` or `maximize`."""
+
+    __module__ = "taylorhba"
+
+    xl: NDArray[Any]
+    """The distinct local optima found, a row each, best first."""
+    funl: NDArray[Any]
+    attained: bool
+    """False if `fun` is only approached at `x`."""
+    nit: int
+    nfev: int
+    """Points at which the formula or a derivative of it was evaluated in doubles."""
+    history: NDArray[Any]
+    """The best value after each iteration."""
+
+    @property
+    def x(self) -> NDArray[Any]:
+        """The best point, in the order of the bounds; NaN if no feasible point was found."""
+        return self.xl[0] if len(self.xl) else np.full(self.xl.shape[1], np.nan)
+
+    @property
+    def fun(self) -> Any:
+        """The best value."""
+        return self.funl.item(0) if len(self.funl) else math.inf * self._problem.sense
+
+    @property
+    def point(self) -> dict[Any, Any]:
+        """The best point by SymPy symbol, ready for `subs`. A name works as a key too."""
+        import sympy
+
+        labels = (sympy.Symbol(k) if isinstance(k, str) else k for k in self._problem.labels)
+        return _Point(zip(labels, self.x.tolist(), strict=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as valid JSON data. Infinities, NaN and mpmath numbers are strings."""
+        data = super().to_dict()
+        return data | {"point": dict(zip(self._problem.names, data["x"], strict=True))}
+
+    def _entries(self) -> dict[str, Any]:
+        names = ("x", "fun", "attained", "xl", "funl", "nit", "nfev", "history")
+        return {name: getattr(self, name) for name in names}
+
+    def _table(self) -> _display.Table:
+        title = "minimum" if self._problem.sense > 0 else "maximum"
+        value = _display.number(self.fun, self.digits)
+        approached = " (approached, not attained)" * (len(self.funl) > 0 and not self.attained)
+        counts = f"{len(self.funl)} local optima, {self.nit} iterations, {self.nfev:,} evaluations"
+        summary = [(title, value + approached), *self._summary(), ("found", counts)]
+        pairs = list(zip(self._problem.names, self.x, strict=True))
+        rows = _display.abridged(pairs, lambda p: (p[0], _display.number(p[1], self.digits)))
+        return _display.Table(summary, ("variable", "value"), rows)
+
+
+class _Point(dict[Any, Any]):
+    def __missing__(self, key: Any) -> Any:
+        for symbol, value in self.items():
+            if str(symbol) == str(key):
+                return value
+        raise KeyError(key)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _ListResult(_Result):
+    unresolved: tuple[tuple[float, float], ...]
+    """The intervals in which the list may be incomplete."""
+
+    def _summary(self) -> list[tuple[str, str]]:
+        gaps = _display.abridged(self.unresolved, lambda gap: "[{:.15g}, {:.15g}]".format(*gap), 4)
+        return super()._summary() + ([("unresolved", ", ".join(gaps))] if gaps else [])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ExtremaResult(_ListResult):
+    """The result of `extrema`."""
+
+    __module__ = "taylorhba"
+
+    minima: Extrema
+    maxima: Extrema
+    _breakpoints: NDArray[Any]
+    _solver: LineSolver = field(repr=False)
+
+    def best(self, m: int = 1) -> list[Extremum]:
+        """The `m` lowest minima, lowest first."""
+        if not isinstance(m, int | np.integer) or m < 0:
+            raise TaylorHBAError(f"best takes a number of minima, not {m!r}")
+        return [self.minima[k] for k in np.argsort(self.minima.value, kind="stable")[:m]]
+
+    @cached_property
+    def polynomial(self) -> tuple[Any, ...]:
+        """The pieces that approximate the derivative, as `numpy.polynomial` objects with domains."""
+        from ._listing import derivative_pieces
+
+        return derivative_pieces(self._problem, self._solver)
+
+    def _entries(self) -> dict[str, Any]:
+        return {"minima": self.minima, "maxima": self.maxima, "unresolved": self.unresolved}
+
+    def _table(self) -> _display.Table:
+        count = len(self.minima)
+
+        def row(k: int) -> tuple[str, ...]:
+            e = self.minima[k] if k < count else self.maxima[k - count]
+            where = e.where + (" on [{:.6g}, {:.6g}]".format(*map(float, e.extent)) if e.extent else "")
+            x, value = (_display.number(v, self.digits) for v in (e.x, e.value))
+            return "min" if k < count else "max", x, value, where + ", not attained" * (not e.attained)
+
+        order = np.argsort(np.concatenate([self.minima.x, self.maxima.x]), kind="stable")
+        summary = [("extrema", f"{count} minima, {len(self.maxima)} maxima"), *self._summary()]
+        header = ("kind", self._problem.names[0], "value", "where")
+        return _display.Table(summary, header, _display.abridged(order, row))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RootsResult(_ListResult):
+    """The result of `roots`."""
+
+    __module__ = "taylorhba"
+
+    x: NDArray[Any]
+    """The roots, sorted, each once."""
+
+    def _entries(self) -> dict[str, Any]:
+        return {"x": self.x, "unresolved": self.unresolved}
+
+    def _table(self) -> _display.Table:
+        rows = _display.abridged(self.x, lambda x: (_display.number(x, self.digits),))
+        return _display.Table([("roots", str(len(self.x))), *self._summary()], tuple(self._problem.names), rows)

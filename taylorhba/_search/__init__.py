@@ -1,0 +1,1 @@
+"""Global search in several variables, composed of line solves."""

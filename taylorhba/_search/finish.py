@@ -1,0 +1,148 @@
+"""Look hard at a search's best point before it is reported.
+
+A search works in doubles and sees only finite values. Near a pole, a jump or infinity, the truth
+may be that there is no minimum, or one that is only approached; and where a formula cancels badly,
+a low value may be mere rounding. Thorough line solves through the point settle these.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import EPS, Floats, take
+from .._formula.graph import dependents
+from .._formula.operations import breaks_of
+from .._formula.precise import Precise, context
+from .._formula.rounding import with_noise
+from .._formula.tape import Tape
+from .._line.function import Lines
+from .._line.profile import Ranges
+from .._problem import Model
+from . import archive
+from .landscape import Found, Landscape, typical_sizes, value_tape
+from .single import Optima, optima_on, ranges_of
+from .slices import Directions
+
+AT_BREAK = 1e-7
+"""A point is at a break if a switch is under this share of its typical size; about sqrt(EPS),
+which is as close as a search comes to a smooth minimum's place by values alone."""
+
+FAR = 1e3
+"""Beyond this, a variable with an infinite range may be on its way out."""
+
+NOISY = 1e-10
+"""A value is computed again in mpmath if its rounding error is this share of the larger of its own
+size and the scale on which ties are judged."""
+
+MOST_CHECKED = 8
+MOST_PASSES = 3
+CHECK_PANELS = 20_000
+"""Limits on the work: minima recomputed, passes of line solves, and panels in each."""
+
+
+def finish(land: Landscape, found: Found) -> Optima:
+    """The optima to report, from the archive of a search."""
+    if len(found.fun):
+        found = _without_rounding(land, found)
+    found = take(found, archive.separated(land, found))
+    attained = np.array([_is_attained(land, x) for x in found.x], dtype=bool)
+    optima = Optima(found.x, found.fun, attained)
+    if not len(found.fun) or land.task.out_of_time():
+        return optima
+    for _ in range(MOST_PASSES):
+        x = optima.x[0]
+        if not (optima.attained[0] and (np.isinf(optima.fun[0]) or _is_exposed(land, x))):
+            break
+        better = _best_through(land, x, optima.fun[0])
+        if better is None:
+            break
+        rest = optima.fun[1:] >= better.fun[0]
+        columns = (np.concatenate([new, old[1:][rest]]) for new, old in zip(better[:3], optima[:3], strict=True))
+        optima = Optima(*columns, unbounded=better.unbounded)  # type: ignore[call-arg]
+    if np.isinf(optima.fun[0]):
+        optima.attained[0] = False
+        return optima._replace(unbounded=True)
+    return optima
+
+
+def _without_rounding(land: Landscape, found: Found) -> Found:
+    """The archive with its leading values recomputed in mpmath, if rounding may have made them."""
+    top = found.x[:MOST_CHECKED]
+    value, noise = with_noise(land.model.keep(value_tape), top.T, land.parameters[:, None])
+    scale = np.abs(value[0]) + archive.slack(land, 0.0) / EPS
+    doubtful = np.flatnonzero((noise[0] > NOISY * scale) & np.isfinite(value[0]))
+    if not len(doubtful) or land.model.keep(_switches)[1]:
+        return found
+    program, fun = land.model.keep(_precise), found.fun.copy()
+    for k in doubtful:
+        point = [*map(context().mpf, [*top[k], *land.parameters])]
+        exact = float(program.accurate(point.copy)[0])
+        fun[k] = exact if np.isfinite(exact) else fun[k]
+    return archive.distinct(land, found._replace(fun=fun))
+
+
+def _precise(model: Model) -> Precise:
+    return Precise([model.node], [*model.variables, *model.parameters])
+
+
+def _switches(model: Model) -> tuple[Tape, bool]:
+    """Formulas that vanish at poles, jumps and domain edges; and whether there are any jumps."""
+    moving = dependents([model.node], model.variables)
+    broken = [(n, breaks_of(n)) for n in moving if n.args and n.op != "abs" and n.args[0] in moving]
+    switches = [
+        switch
+        for node, breaks in broken
+        if breaks and not (node.op == "pow" and node.args[1].op == "number" and node.args[1].value > 0)
+        for switch in breaks.switches(node.args[0])
+    ]
+    jumps = any(node.op in ("floor", "sign", "where") for node in moving)
+    return Tape(switches, model.variables, model.parameters), jumps
+
+
+def _is_exposed(land: Landscape, x: Floats) -> bool:
+    """Whether the point is at a break, or could leave for infinity."""
+    if land.box.infinite.any():
+        return True
+    tape, _ = land.model.keep(_switches)
+    if not tape.count:
+        return False
+    values = tape(np.concatenate([x[None], land.survey]).T[..., None], land.parameters[:, None, None])
+    return bool((np.abs(values[:, 0, 0]) <= AT_BREAK * typical_sizes(values[:, 1:, 0])).any())
+
+
+def _is_attained(land: Landscape, x: Floats) -> bool:
+    strict = np.array([constraint.sign == "<" for constraint in land.model.constraints])
+    if strict.any() and (strict & (land.raw(x[None])[1:, 0] >= -AT_BREAK * land.tolerances / archive.TIE)).any():
+        return False
+    return land.box.holds(x)
+
+
+def _best_through(land: Landscape, x: Floats, value: float) -> Optima | None:
+    """The best point on each axis through x and on the ray outward, if it says anything new."""
+    if any(constraint.sign == "==" for constraint in land.model.constraints):
+        return None
+    box, n = land.box, len(x)
+    task = replace(land.task, thorough=True, panels=CHECK_PANELS)
+    axes = np.arange(n) if n <= 64 else np.argsort(-np.abs(x) * box.infinite)[:8]
+    directions = np.eye(n)[axes] if n <= 64 else (np.arange(n) == axes[:, None]) * 1.0
+    origins, ranges = x * (1 - directions), ranges_of(box.part(axes))
+    outward = x * (box.infinite & (np.abs(x) > FAR))
+    if np.count_nonzero(outward) > 1:
+        origins = np.concatenate([origins, [x - outward]])
+        directions = np.concatenate([directions, [outward / np.abs(outward).max()]])
+        ray = Ranges.closed(np.array([len(axes)]), *box.chords(origins[-1:], directions[-1:]))
+        ranges = Ranges(*map(np.append, ranges, ray))
+    lines: Lines = land.model.keep(Directions).lines(origins, directions, land.parameters)
+    results = [(k, o) for k, o in enumerate(optima_on(lines, ranges, task)) if len(o.fun)]
+    land.evaluations += lines.tally.take()
+    margin = archive.slack(land, value) if np.isfinite(value) else 0.0
+    # A point that is approached and no worse matters, unless the line also attains that value.
+    news = [(k, o) for k, o in results if o.fun[0] < value - margin or (not o.attained[0] and o.fun[0] <= value + margin)]
+    news = news or [(k, o) for k, o in results if o.fun[0] <= value and o.x[0, 0] != x @ directions[k] and k < len(axes)]
+    if not news:
+        return None
+    k, line = min(news, key=lambda entry: (entry[1].fun[0], bool(entry[1].attained[0])))
+    point = origins[k] + np.where(directions[k] == 0, 0.0, line.x[0] * directions[k])
+    return Optima(point[None], line.fun[:1], line.attained[:1], unbounded=line.unbounded)

@@ -1,0 +1,129 @@
+"""A model with its numbers: what a search method holds in its hands."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .._arrays import Floats, Ints, join
+from .._box import Box
+from .._formula.tape import Tape
+from .._line.task import Task
+from .._problem import Model
+
+FEASIBLE = 1e-9
+"""The most by which a constraint may be violated, however large its values are."""
+
+FEASIBLE_SHARE = 1e-12
+"""The same as a share of the constraint's typical size, which serves tiny constraints."""
+
+CHUNK = 24
+CHUNK_WORK = 400_000
+"""Points go to workers this many at a time, or fewer, to stay near this many operations per
+evaluation of all their coordinates. The split ignores `workers`, and so does the answer."""
+
+
+class Found(NamedTuple):
+    """Points, their values, and for each the index of the point or line that it came from."""
+
+    x: Floats
+    fun: Floats
+    source: Ints
+
+
+class Mapper(Protocol):
+    """Runs ``job(landscape, *arguments)`` for each entry of `calls`, in order, here or elsewhere."""
+
+    def __call__(
+        self, job: Callable[..., Found], landscape: Landscape, calls: list[tuple[Any, ...]]
+    ) -> list[Found]: ...
+
+
+def value_tape(model: Model) -> Tape:
+    """The objective, then each constraint."""
+    outputs = [model.node, *(constraint.node for constraint in model.constraints)]
+    return Tape(outputs, model.variables, model.parameters)
+
+
+@dataclass
+class Landscape:
+    """Evaluates a model in a box, and counts the evaluations. Points are rows."""
+
+    model: Model
+    box: Box
+    parameters: Floats
+    task: Task
+    """How lines are solved."""
+    mapper: Mapper | None = field(default=None, repr=False)
+    evaluations: int = 0
+
+    @property
+    def size(self) -> int:
+        """The cost of one evaluation."""
+        return self.model.keep(value_tape).size
+
+    def raw(self, points: Floats) -> Floats:
+        """The objective and then each constraint, a row each, NaN where not real."""
+        self.evaluations += len(points)
+        tape = self.model.keep(value_tape)
+        return tape(points.T[..., None], self.parameters[:, None, None])[..., 0]
+
+    def __call__(self, points: Floats) -> Floats:
+        """The objective; inf where it is not real or a constraint fails."""
+        rows = self.raw(points)
+        bad = np.isnan(rows[0])
+        if len(rows) > 1:
+            bad |= ~(self.violations(rows[1:]) <= self.tolerances[:, None]).all(axis=0)
+        return np.where(bad, np.inf, rows[0])
+
+    def violations(self, rows: Floats) -> Floats:
+        """By how much each constraint fails, given its values."""
+        equal = np.array([[constraint.sign == "=="] for constraint in self.model.constraints])
+        return np.where(equal, np.abs(rows), np.maximum(rows, 0.0))
+
+    @cached_property
+    def survey(self) -> Floats:
+        """A few fixed points spread over the box, from which typical sizes are taken."""
+        return self.box.sample(15, np.random.default_rng(0))
+
+    @cached_property
+    def typical(self) -> Floats:
+        """The typical size of the objective, and then of each constraint."""
+        self.evaluations -= len(self.survey)  # each worker repeats this, and the count must not tell
+        return typical_sizes(self.raw(self.survey))
+
+    @cached_property
+    def tolerances(self) -> Floats:
+        """The violation allowed in each constraint."""
+        return np.minimum(FEASIBLE_SHARE * self.typical[1:], FEASIBLE)
+
+    def spread(
+        self, job: Callable[..., Found], points: Floats, rng: np.random.Generator, *more: Any
+    ) -> Found:
+        """``job(landscape, some points, a seed, *more)`` on each chunk of `points`, joined."""
+        stride = max(1, min(CHUNK, CHUNK_WORK // (self.size * min(points.shape[1], 30))))
+        starts = range(0, len(points), stride)
+        calls = [(points[k : k + stride], int(rng.integers(2**63)), *more) for k in starts]
+        parts = self.mapper(job, self, calls) if self.mapper else [job(self, *c) for c in calls]
+        return join([p._replace(source=p.source + k) for p, k in zip(parts, starts, strict=True)])
+
+
+def typical_sizes(rows: Floats) -> Floats:
+    """The median size of the finite, non-zero entries of each row; 1 if it has none."""
+    size = np.abs(rows)
+    usable = np.isfinite(size) & (size > 0)
+    ordered = np.sort(np.where(usable, size, np.inf), axis=1)
+    middle = ordered[np.arange(len(rows)), usable.sum(axis=1) // 2]
+    return np.where(np.isfinite(middle), middle, 1.0)
+
+
+class Method(Protocol):
+    """A search. After each iteration it yields the distinct optima known so far, best first."""
+
+    def search(
+        self, landscape: Landscape, x0: Floats | None, effort: float, rng: np.random.Generator
+    ) -> Iterator[Found]: ...

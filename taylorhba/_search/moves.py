@@ -1,0 +1,105 @@
+"""The global moves: every minimum along many lines at once, and coordinate sweeps made of them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Floats, Ints, rank_in_group, take
+from .._line.function import Lines
+from .._line.profile import Ranges, Turns, profile
+from .landscape import Found, Landscape
+from .slices import Directions, axis_families
+
+
+def _line_minima(land: Landscape, lines: Lines, lo: Floats, hi: Floats, best: Floats | None) -> Turns:
+    """The minima on each line. With `best`, those above it may be left out."""
+    usable = np.flatnonzero(hi > lo)
+    if not len(usable):
+        usable, hi = np.arange(1), lo
+    found = profile(lines, Ranges.closed(usable, lo[usable], hi[usable]), land.task, best).turns
+    land.evaluations += lines.tally.take()
+    return take(found, (found.kind < 0) & np.isfinite(found.x) & (found.value < np.inf))
+
+
+def along(
+    land: Landscape,
+    points: Floats,
+    directions: Floats,
+    span: tuple[Floats, Floats] | None = None,
+    keep: int | None = None,
+) -> tuple[Found, Floats]:
+    """The minima on each line point + t*direction, and their t; the source is the line.
+
+    A line crosses the whole box, unless `span` gives the range of t. Its ends count as minima
+    where the function rises from them. With `keep`, only the lowest few of each line are wanted.
+    """
+    lines = land.model.keep(Directions).lines(points, directions, land.parameters)
+    best = None if keep is None else np.full(len(points), np.inf)
+    turns = _line_minima(land, lines, *(span or land.box.chords(points, directions)), best)
+    if keep is not None:
+        turns = take(turns, rank_in_group(turns.row, turns.value) < keep)
+    x = land.box.project(points[turns.row] + turns.x[:, None] * directions[turns.row])
+    return Found(x, turns.value, turns.row), turns.x
+
+
+def along_axes(land: Landscape, points: Floats, axes: Ints, keep: int) -> tuple[Ints, Ints, Floats, Floats]:
+    """The lowest `keep` minima along each of the axes through each point.
+
+    Returns, for each, the point, the axis, the new coordinate, and the change in the objective.
+    """
+    count, box = len(points), land.box
+    parts = []
+    for axis, lines in _axis_lines(land, points, axes):
+        point = np.tile(np.arange(count), len(axis) // count)
+        every = np.arange(len(axis))
+        here = lines(every, points[point, axis])
+        here[np.isnan(here)] = np.inf
+        turns = _line_minima(land, lines, box.lo[axis], box.hi[axis], np.full(len(axis), np.inf))
+        turns = take(turns, rank_in_group(turns.row, turns.value) < keep)
+        # From an undefined point, any defined one is an endless gain; rank those by value.
+        change = np.where(np.isinf(here[turns.row]), -np.inf, turns.value - here[turns.row])
+        parts.append((point[turns.row], axis[turns.row], turns.x, change))
+    point, axis, x, change = map(np.concatenate, zip(*parts, strict=True))
+    return point, axis, x, change
+
+
+def _axis_lines(land: Landscape, points: Floats, axes: Ints) -> list[tuple[Ints, Lines]]:
+    """Batches of lines in which t is the coordinate itself: all points for one axis, then the next."""
+    count, sparse = len(points), land.model.keep(axis_families)
+    if sparse is None:
+        axis = axes.repeat(count)
+        unit = np.eye(points.shape[1])[axis]
+        origins = np.tile(points, (len(axes), 1)) * (1 - unit)
+        return [(axis, land.model.keep(Directions).lines(origins, unit, land.parameters))]
+    wanted = np.zeros(points.shape[1], dtype=bool)
+    wanted[axes] = True
+    batches = []
+    for family in sparse:
+        if (chosen := wanted[family.members]).any():
+            values = family.values(points.T, land.parameters[:, None])[:, chosen]
+            axis = family.members[chosen].repeat(count)
+            batches.append((axis, Lines(family.function, values.reshape(-1, len(axis)))))
+    return batches
+
+
+def sweep(land: Landscape, points: Floats, groups: list[Ints]) -> Found:
+    """Move each point to the global minimum along each axis, one group of axes after another.
+
+    The axes of a group are solved together, from the same point. If they interact, not all those
+    moves need help at once; so the best 1, 2, 4, ... of them are tried, and the best outcome kept.
+    """
+    points, values = points.copy(), land(points)
+    every = np.arange(len(points))
+    for axes in groups:
+        point, axis, x, change = along_axes(land, points, axes, 1)
+        rank = rank_in_group(point, change)
+        sizes = np.minimum(2 ** np.arange(int(len(axes) - 1).bit_length() + 1), len(axes))[::-1]
+        trials = np.tile(points, (len(sizes), 1, 1))
+        trial, move = np.nonzero(rank < sizes[:, None])
+        trials[trial, point[move], axis[move]] = x[move]
+        trials = land.box.project(trials.reshape(-1, points.shape[1]))
+        outcomes = land(trials).reshape(len(sizes), -1)
+        chosen = outcomes.argmin(axis=0) * len(points) + every
+        better = outcomes.ravel()[chosen] <= values  # a tie moves to the middle of a plateau
+        points[better], values[better] = trials[chosen[better]], outcomes.ravel()[chosen[better]]
+    return Found(points, values, every)

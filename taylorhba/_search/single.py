@@ -1,0 +1,104 @@
+"""Blocks of one variable, each solved outright by one thorough line solve; like ones in a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import EPS, Bools, Floats, Ints, take
+from .._box import Box
+from .._formula.graph import dependents
+from .._formula.precise import Mpf, Precise, context
+from .._formula.restrict import Templates
+from .._line.function import Function, Lines
+from .._line.lowest import lowest
+from .._line.profile import Place, Ranges
+from .._line.task import Task
+from .._problem import Model, Problem
+from .slices import Family, families
+from .structure import Block, blocks_of, masked
+
+
+class Optima(NamedTuple):
+    """The local minima of one block, best first."""
+
+    x: Floats
+    fun: Floats
+    attained: Bools
+    complete: bool = True
+    """False if something lower may lie in a stretch that could not be resolved."""
+    unbounded: bool = False
+
+
+def function_of(model: Model) -> Function:
+    """A model of one variable, undefined where a constraint fails. Use with ``model.keep``."""
+    return Function(masked(model.node, model.constraints), model.variables[0], model.parameters)
+
+
+def line_of(problem: Problem, model: Model | None = None) -> Lines:
+    """The problem, or a one-variable part of it, as a batch of one line."""
+    function = (model or problem.model).keep(function_of)
+    exact = (lambda _: problem.precise_parameters()) if len(problem.values) else None
+    return Lines(function, problem.values[:, None], exact)
+
+
+def ranges_of(box: Box) -> Ranges:
+    """The pieces of each variable of the box, on the line with that variable's number."""
+    rows = [(k, *piece[:4]) for k, each in enumerate(box.pieces) for piece in each]
+    return Ranges(*map(np.array, zip(*rows, strict=True)))
+
+
+def singles_of(model: Model) -> list[Block]:
+    """The blocks that have one variable."""
+    return [block for block in model.keep(blocks_of).blocks if len(block.variables) == 1]
+
+
+def _families(model: Model) -> list[Family]:
+    templates, pieces = Templates(), []
+    for _, part in model.keep(singles_of):
+        root = masked(part.node, part.constraints)
+        moves = dependents([root], part.variables).__contains__
+        pieces.append(templates.along_axis(root, part.variables[0], moves))
+    return families(pieces, model.parameters)
+
+
+def solve_singles(problem: Problem, task: Task) -> tuple[list[Optima], int]:
+    """The optima of each block in `singles_of`, and the evaluations spent."""
+    blocks = problem.model.keep(singles_of)
+    batches: list[tuple[Sequence[int] | Ints, Lines]]
+    if len(blocks) <= 1:
+        batches = [([0], line_of(problem, block.model)) for block in blocks]
+    else:
+        batches = [(f.members, _lines(problem, f)) for f in problem.model.keep(_families)]
+    solved: dict[int, Optima] = {}
+    for members, lines in batches:
+        box = problem.box.part([blocks[k].variables[0] for k in members])
+        solved.update(zip(members, optima_on(lines, ranges_of(box), task), strict=True))
+    return [solved[k] for k in range(len(blocks))], sum(lines.tally.take() for _, lines in batches)
+
+
+def _lines(problem: Problem, family: Family) -> Lines:
+    def exact(row: int) -> list[Mpf]:
+        program = Precise(family.fixed[row], problem.model.parameters)
+        return program.accurate(problem.precise_parameters, context().prec)
+
+    return Lines(family.function, family.values(problem.values[:, None])[..., 0], exact)
+
+
+def optima_on(lines: Lines, ranges: Ranges, task: Task) -> list[Optima]:
+    """The minima on each line. Of those that tie to rounding, an attained one nearest 0 leads."""
+    minima, offset, holes = lowest(lines, ranges, task)
+    best = np.full(len(offset), np.inf)
+    np.minimum.at(best, minima.row, minima.value)
+    level = best[minima.row]
+    ranked = np.where(minima.value <= level + 4 * EPS * np.abs(level), level, minima.value)
+    minima = take(minima, np.lexsort((-minima.x, np.abs(minima.x), ~minima.attained, ranked, minima.row)))
+    edges = np.searchsorted(minima.row, np.arange(len(offset) + 1)).tolist()
+    x, fun = minima.x[:, None], minima.value + offset[minima.row]
+    open_, falls = set(holes.row.tolist()), set(minima.row[minima.place == Place.POLE].tolist())
+    return [
+        Optima(x[a:b], fun[a:b], minima.attained[a:b], k not in open_, k in falls)
+        for k, (a, b) in enumerate(zip(edges[:-1], edges[1:], strict=True))
+    ]

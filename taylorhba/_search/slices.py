@@ -1,0 +1,83 @@
+"""A model along lines: one template for any direction, or a small one for each axis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._formula.graph import Node, dependents
+from .._formula.restrict import Slice, Templates, group_by_template, linear_nodes, slots
+from .._formula.tape import Tape
+from .._line.function import Function, Lines
+from .._problem import Model
+from .structure import Structure, masked
+
+SPARSE = 0.4
+"""Axes get their own templates if a slice touches under this share of the formula (tuned)."""
+
+FEW_VARIABLES = 6
+"""Up to this many variables, compiling those templates costs more than it saves (tuned)."""
+
+
+class Directions:
+    """The model along point + t*direction, cut to its inequalities. Use with ``model.keep``."""
+
+    def __init__(self, model: Model) -> None:
+        rates = slots(model.node.graph, len(model.variables), "d")
+        root = masked(model.node, [c for c in model.constraints if c.sign != "=="])
+        piece = Templates().along_direction(root, dict(zip(model.variables, rates, strict=True)))
+        self.function = Function.of_template(piece.template, len(piece.fixed))
+        self._fill = Tape(piece.fixed, model.variables, rates, model.parameters)
+
+    def lines(self, points: Floats, directions: Floats, parameters: Floats) -> Lines:
+        """A line for each row of `points` and `directions`."""
+        filled = self._fill(points.T[..., None], directions.T[..., None], parameters[:, None, None])
+        return Lines(self.function, filled[..., 0])
+
+
+class Family(NamedTuple):
+    """Slices of one shape."""
+
+    members: Ints
+    """Their positions in the list that was grouped."""
+    function: Function
+    fixed: list[list[Node]]
+    fill: Tape
+
+    def values(self, *inputs: Floats) -> Floats:
+        """The slots, shaped (slot, member, case), from inputs shaped (symbol, case)."""
+        filled = self.fill(*(array[..., None] for array in inputs))
+        return filled.reshape(len(self.members), -1, filled.shape[1]).swapaxes(0, 1)
+
+
+def families(pieces: Sequence[Slice], *inputs: Sequence[Node]) -> list[Family]:
+    """Group slices by shape; what fills their slots depends on `inputs`."""
+    found = []
+    for template, members in group_by_template(pieces).items():
+        fixed = [pieces[k].fixed for k in members]
+        fill = Tape([node for nodes in fixed for node in nodes], *inputs)
+        found.append(Family(np.array(members), Function.of_template(template, len(fixed[0])), fixed, fill))
+    return found
+
+
+def axis_families(model: Model) -> list[Family] | None:
+    """The slice along each axis, without the terms that stay fixed; None if they save nothing."""
+    structure, count = model.keep(Structure), len(model.variables)
+    if count <= FEW_VARIABLES or model.constraints:
+        return None
+    moving = dependents(structure.terms, model.variables)
+    curved = moving.keys() - linear_nodes(moving)
+    if sum(len(structure.used[node]) for node in curved) > SPARSE * count * len(curved):
+        return None
+    templates = Templates()
+
+    def along(variable: Node, positions: list[int]) -> Slice:
+        root = model.node.graph.add(structure.terms[p] for p in positions)
+        used = structure.used
+        return templates.along_axis(root, variable, lambda n: n is root or variable in used[n])
+
+    pieces = list(map(along, model.variables, structure.terms_with))
+    return families(pieces, model.variables, model.parameters)

@@ -1,0 +1,87 @@
+"""Run a search's jobs in other processes, through any map-like callable."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._errors import TaylorHBAError
+from .landscape import Found, Landscape, Mapper
+
+
+@contextmanager
+def mapper_for(workers: int | Callable[..., Any]) -> Iterator[Mapper | None]:
+    """The mapper for a `workers` argument. A pool of our own lives as long as the block."""
+    if callable(workers):
+        yield _Remote(workers)
+    elif not isinstance(workers, int | np.integer) or (workers < 1 and workers != -1):
+        raise TaylorHBAError(
+            "workers must be a number of processes, -1 for all cores, or a map-like callable"
+        )
+    elif workers == 1:
+        yield None
+    else:
+        from concurrent.futures import ProcessPoolExecutor
+
+        pool = ProcessPoolExecutor(os.cpu_count() if workers == -1 else int(workers))
+        try:
+            yield _Remote(pool.map)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+class _Remote:
+    def __init__(self, map_: Callable[..., Any]) -> None:
+        self._map = map_
+        self._pickled: dict[int, bytes] = {}
+
+    def __call__(
+        self, job: Callable[..., Found], landscape: Landscape, calls: list[tuple[Any, ...]]
+    ) -> list[Found]:
+        if id(landscape) not in self._pickled:
+            self._pickled[id(landscape)] = pickle.dumps(landscape.model)
+        # Clocks differ between machines, so a worker is told how long it has, not until when.
+        task = replace(landscape.task, deadline=landscape.task.deadline - time.monotonic())
+        setting = self._pickled[id(landscape)], landscape.box, landscape.parameters, task
+        parcels = [_Parcel(job, setting, call) for call in calls]
+        try:
+            # Dask's Client.map returns futures, where the others return results.
+            replies = [r.result() if hasattr(r, "result") else r for r in self._map(_work, parcels)]
+        except TaylorHBAError:
+            raise
+        except Exception as error:
+            raise TaylorHBAError(
+                f"a worker failed ({type(error).__name__}: {error}); "
+                "check that each can import taylorhba, or run with workers=1"
+            ) from error
+        if len(replies) != len(parcels) or not all(isinstance(r, tuple) for r in replies):
+            raise TaylorHBAError("workers must work like map: one result for each item, in order")
+        landscape.evaluations += sum(count for _, count in replies)
+        return [Found(*found) for found, _ in replies]
+
+
+class _Parcel:
+    """One job; not a tuple, which Dask would take apart as a task of its own."""
+
+    def __init__(self, job: Callable[..., Found], setting: tuple[Any, ...], call: tuple[Any, ...]):
+        self.job, self.setting, self.call = job, setting, call
+
+
+_unpickled = lru_cache(maxsize=8)(pickle.loads)
+"""Keeps a worker's models, and with them all that was compiled from them."""
+
+
+def _work(parcel: _Parcel) -> tuple[tuple[Any, ...], int]:
+    model, box, parameters, task = parcel.setting
+    task = replace(task, deadline=task.deadline + time.monotonic())
+    landscape = Landscape(_unpickled(model), box, parameters, task)
+    with np.errstate(all="ignore"):
+        return tuple(parcel.job(landscape, *parcel.call)), landscape.evaluations
