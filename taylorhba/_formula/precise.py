@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 from .graph import Node, walk
@@ -17,13 +18,15 @@ Mpf: TypeAlias = Any
 Inputs: TypeAlias = Callable[[], Sequence[Mpf]]
 """Gives the input values at whatever precision is in force when it is called."""
 
-GUARD_BITS = 24
+GUARD_BITS = 32
 """Carried beyond the bits wanted, so that ordinary rounding needs no second attempt."""
 
 MAX_LOST_BITS = 6000
 """Cancellation deeper than this counts as exactly zero. It lets x**5 be seen at x = 1e-300."""
 
-_DISTURBANCES = (3, -5, 7, 2, -3, -7, 5, -2, 6, -6, 4)
+_DISTURBANCES = [(-1) ** (k * k // 3) * (1024 + pow(7, k, 3067)) for k in range(5, 66)]
+"""In units of the last place: large and irregular, so that no two paths are moved alike."""
+
 _local = threading.local()
 
 
@@ -56,19 +59,17 @@ class Precise:
     def __call__(self, inputs: Sequence[Mpf], disturb: bool = False) -> list[Mpf]:
         """The outputs at the precision in force; NaN where they are not real.
 
-        With `disturb`, every inexact step is off by a few units in the last place.
+        With `disturb`, every inexact step is off by a few thousand units in the last place.
         """
         mp = context()
         values = dict(zip(self._inputs, inputs, strict=True))
-        changes = [1 + mp.ldexp(k, 1 - mp.prec) for k in _DISTURBANCES] if disturb else []
+        changes = _changes(mp, mp.prec) if disturb else []
         for k, symbol in enumerate(self._inputs if disturb else ()):
             if _is_rounded(mp, values[symbol]):
                 values[symbol] *= changes[-1 - k % len(changes)]
         for k, node in enumerate(self._order):
             if node.op == "number":
-                value = mp.mpf(node.value.numerator)
-                if node.value.denominator != 1:
-                    value /= node.value.denominator
+                value = _rational(mp, mp.prec, node.value.numerator, node.value.denominator)
             elif node.op == "named":
                 value = +getattr(mp, node.value)
             else:
@@ -83,6 +84,10 @@ class Precise:
 
         An output that is still all rounding error after `lost` more bits is returned as 0.
         """
+        return self.settled(inputs, bits, lost)[0]
+
+    def settled(self, inputs: Inputs, bits: int, lost: int) -> tuple[list[Mpf], int]:
+        """What `accurate` returns, and the precision that it took."""
         extra = GUARD_BITS
         while True:
             with working_bits(bits + extra) as mp:
@@ -93,9 +98,19 @@ class Precise:
                     return [
                         a if g > 0 or mp.isnan(a) or mp.isnan(b) or mp.mag(a - b) > -bits else mp.zero
                         for (a, b), g in zip(pairs, good, strict=True)
-                    ]
+                    ], bits + extra
             worst = min(good)
             extra = min(lost, extra + bits - worst + GUARD_BITS if worst > 0 else 4 * (extra + 40))
+
+
+@lru_cache(maxsize=64)
+def _changes(mp: Any, bits: int) -> list[Mpf]:
+    return [1 + mp.ldexp(k, 1 - bits) for k in _DISTURBANCES]
+
+
+@lru_cache(maxsize=1024)
+def _rational(mp: Any, bits: int, top: int, bottom: int) -> Mpf:
+    return mp.fdiv(top, bottom, prec=bits)
 
 
 def _is_rounded(mp: Any, value: Mpf) -> bool:

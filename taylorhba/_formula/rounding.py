@@ -1,14 +1,15 @@
 """How much of a double result is rounding error, found by disturbing every step.
 
-Each intermediate is multiplied by 1 + d, with |d| between 1 and 3 EPS from a fixed table. The
-spread of the results estimates the error, cancellation and absorbed terms included. It is an
-estimate; bounds come from interval arithmetic.
+Each intermediate is multiplied by 1 + d, with d from a fixed table. The spread of the results
+estimates the error, cancellation and absorbed terms included. It is an estimate; bounds come from
+interval arithmetic.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 
 import numpy as np
 
@@ -25,8 +26,12 @@ SNAP = 2.0
 SPECIAL_ERROR = 16.0
 """How much more than NumPy's functions SciPy's special ones are disturbed (tuned)."""
 
+GAIN = 32.0
+"""Disturbances are 1 to 3 EPS times this, and spreads are divided by it. Without the gain they
+could take only a few values, and two paths would too often be moved alike."""
+
 _TABLE_ROWS = 251
-_WHOLE = 1e-13
+_WHOLE = 1e-11
 """An order or exponent this near a whole number was whole before it was disturbed."""
 
 
@@ -34,7 +39,7 @@ _WHOLE = 1e-13
 def _disturbances(samples: int, clean_first: bool) -> Floats:
     rng = np.random.default_rng(0)
     shape = (_TABLE_ROWS, 1, samples)
-    table: Floats = EPS * rng.integers(1, 4, shape) * rng.choice([-1.0, 1.0], shape)
+    table: Floats = GAIN * EPS * rng.uniform(1, 3, shape) * rng.choice([-1.0, 1.0], shape)
     if clean_first:
         table[..., 0] = 0
         table[..., 2] = -table[..., 1]  # so that every quantity is moved both ways
@@ -44,9 +49,10 @@ def _disturbances(samples: int, clean_first: bool) -> Floats:
 class _Disturbed:
     """Doubles with a different disturbance in each sample."""
 
-    def __init__(self, samples: int, clean_first: bool, snap: bool) -> None:
+    def __init__(self, samples: int, clean_first: bool, snap: bool, extreme: bool) -> None:
         self._table = _disturbances(samples, clean_first)
         self._snap = snap
+        self._extreme = extreme
         self._used = 0
 
     def _next(self, rows: int) -> Floats:
@@ -61,7 +67,11 @@ class _Disturbed:
         return values * (1 + self._next(len(values)) * inexact)
 
     def constants(self, leaves: Sequence[Node]) -> Floats:
-        return self.given(np.array([to_double(leaf) for leaf in leaves]).reshape(-1, 1, 1))
+        values = self.given(np.array([to_double(leaf) for leaf in leaves]).reshape(-1, 1, 1))
+        if self._extreme:  # a constant too small for a double is not 0
+            nonzero = np.array([leaf.value != 0 for leaf in leaves]).reshape(-1, 1, 1)
+            values = values + np.abs(self._next(len(leaves))) * (TINY / EPS) * (nonzero & (values == 0))
+        return values
 
     def apply(self, step: Step, operands: list[Floats]) -> Floats:
         operation = step.operation
@@ -86,31 +96,36 @@ class _Disturbed:
         if not operation.elementary:
             change = change * SPECIAL_ERROR
         result = result * (1 + change)
-        if operation.name != "add" and step.starts is None and not np.abs(result).min(initial=1) >= TINY:
-            # A result that underflowed has lost every digit.
-            live = np.all(np.broadcast_arrays(*operands), axis=0)
+        if self._extreme:
+            # An underflow has lost every digit. So has an overflow, though 1/inf looks harmless.
+            live = np.all(np.broadcast_arrays(*operands), axis=0) if step.starts is None else True
             live &= operation.steep or operation.name in ("mul", "pow")
             result = result + np.abs(change) * (TINY / EPS) * live
+            result = np.where(change == 0, result, np.clip(result, -1 / TINY, 1 / TINY))
         return result
 
 
 def _spread(lanes: Floats) -> Floats:
-    spread: Floats = np.abs(lanes[..., 1:] - lanes[..., :1]).max(axis=-1)
+    spread: Floats = np.abs(lanes[..., 1:] - lanes[..., :1]).max(axis=-1) / GAIN
     return spread
 
 
 def _run(tape: Tape, inputs: Sequence[Floats], clean_first: bool, snap: bool) -> Floats:
-    def evaluate(shape: tuple[int, int], *part: Floats) -> Floats:
-        arithmetic = _Disturbed(shape[1], clean_first, snap)
+    def evaluate(extreme: bool, shape: tuple[int, int], *part: Floats) -> Floats:
+        arithmetic = _Disturbed(shape[1], clean_first, snap, extreme)
         out: Floats = tape.run(arithmetic, *map(arithmetic.given, part))
         return out
 
-    return tape.in_parts(evaluate, inputs)
+    if tape.elementary:  # then NumPy itself tells whether the range of doubles was left
+        with suppress(FloatingPointError), np.errstate(over="raise", under="raise"):
+            return tape.in_parts(partial(evaluate, False), inputs)
+    return tape.in_parts(partial(evaluate, True), inputs)
 
 
-def disturbed(tape: Tape, *inputs: Floats) -> Floats:
-    """One disturbed run, to set beside ``tape(*inputs)`` where a case has many samples."""
-    return _run(tape, inputs, False, False)
+def noise_of(values: Floats, tape: Tape, *inputs: Floats) -> Floats:
+    """The rounding error of each row of samples ``values = tape(*inputs)``, from one more run."""
+    noise: Floats = np.abs(_run(tape, inputs, False, False) - values).max(axis=-1) / GAIN
+    return noise
 
 
 def with_noise(tape: Tape, *inputs: Floats, snap: bool = False) -> tuple[Floats, Floats]:

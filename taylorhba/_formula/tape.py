@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import TINY, Floats, Ints
 from .graph import Node, Rational, to_double, walk
 from .operations import FOLDS, OPERATIONS, Breaks, Operation, breaks_of, operation_of
 
@@ -83,6 +83,12 @@ class Tape:
         self.size = max(sum(self._widths), self.count, 1)
         """Numbers computed for each point, the measure of this tape's cost."""
         self._outputs = self._gather(outputs, place)
+
+    @cached_property
+    def elementary(self) -> bool:
+        """Whether NumPy computes every step, from constants that are within its range."""
+        in_range = (TINY < abs(to_double(c)) < np.inf for c in self.leaves if c.op == "number" and c.value)
+        return all(step.operation.elementary for step in self.steps) and all(in_range)
 
     def _operand(self, group: int, rows: list[int], repeat: bool = False) -> tuple[int, Rows]:
         """The cheapest way to pick `rows`. With `repeat`, one row may stand for all."""

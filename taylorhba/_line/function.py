@@ -15,7 +15,7 @@ from .._formula.factors import Factors, factors_of
 from .._formula.graph import Node, dependents
 from .._formula.intervals import enclose, pair
 from .._formula.operations import breaks_of, operation_of
-from .._formula.precise import Mpf, Precise, context
+from .._formula.precise import MAX_LOST_BITS, Inputs, Mpf, Precise, context
 from .._formula.restrict import T, linear_nodes, slots, terms_of
 from .._formula.rounding import with_noise
 from .._formula.tape import Tape
@@ -207,10 +207,16 @@ class Lines:
         """The slots of one line, at the mpmath precision in force."""
         return self.exact(row) if self.exact else [*map(context().mpf, self.values[:, row])]
 
-    def precisely(self, row: int, t: Mpf | float, offset: float = 0.0, bits: int = 53) -> Mpf:
-        """The function at exactly t + offset on one line, correct to `bits` bits."""
+    def precise_inputs(self, row: int, t: Mpf | float, offset: float = 0.0) -> Inputs:
+        """What `Function.precise` takes, for exactly t + offset on one line."""
         point = context().fadd(t, offset, exact=True)
-        return self.function.precise.accurate(lambda: [point, *self.slot_values(row)], bits)[0]
+        return lambda: [point, *self.slot_values(row)]
+
+    def precisely(
+        self, row: int, t: Mpf | float, offset: float = 0.0, bits: int = 53, lost: int = MAX_LOST_BITS
+    ) -> Mpf:
+        """The function at exactly t + offset on one line; see `Precise.accurate`."""
+        return self.function.precise.accurate(self.precise_inputs(row, t, offset), bits, lost)[0]
 
     def signs(self, rows: Ints, t: Floats) -> Floats:
         """The true sign at each point, or NaN; mpmath decides where doubles cannot."""

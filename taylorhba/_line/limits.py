@@ -80,7 +80,8 @@ def _extrapolated(values: list[Mpf]) -> tuple[float, float]:
         else:
             return math.copysign(math.inf, mp.sign(third)), 0.0
         error = abs(tail) / 100 + abs(third * ratio) + ACCURACY * abs(last)
-        return (0.0 if abs(last + tail) < abs(last) / 100 else float(last + tail)), float(error)
+        vanishes = abs(last + tail) < abs(last) / 100 or abs(last) < abs(values[-2]) / STRIDE**3
+        return (0.0 if vanishes else float(last + tail)), float(error)
 
 
 def plunges(lines: Lines, row: int, end: float, inside: float) -> bool:

@@ -108,5 +108,6 @@ def _vanishes(lines: Lines, rows: Ints, x: Floats, value: Floats, noise: Floats)
     for k in unsure[~clear.reshape(-1, 2).any(axis=1)]:
         here = abs(lines.precisely(rows[k], x[k], bits=10))
         around = (lines.precisely(rows[k], x[k], side * NEARBY * x[k], bits=10) for side in (-1, 1))
-        small[k] = not here or context().isnan(here) or any(here < DIP * abs(v) for v in around)
+        dips = any(here < DIP * abs(v) for v in around)
+        small[k] = dips or context().isnan(here) or not (here or x[k])
     return small

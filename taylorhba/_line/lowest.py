@@ -51,9 +51,9 @@ def lowest(lines: Lines, ranges: Ranges, task: Task) -> Lowest:
         np.minimum.at(best, minima.row, minima.value)
         return minima, found.holes
 
-    budget = min(task.panels, FIRST_PANELS + FIRST_PANELS_PER_LINE * len(every))
+    brief = replace(task, panels=min(task.panels, FIRST_PANELS + FIRST_PANELS_PER_LINE * len(every)))
     windows, _ = periodic_windows(lines, ranges, drifting=False)
-    minima, holes = attempt(windows, replace(task, panels=budget))
+    minima, holes = attempt(windows, brief)
     found = [minima]
     if len(holes.row):
         found.append(_plunging(lines, holes, best))
@@ -61,7 +61,8 @@ def lowest(lines: Lines, ranges: Ranges, task: Task) -> Lowest:
         typical[windows.row] = np.nan_to_num(np.abs(lines(windows.row, windows.stretches.inside())), posinf=0)
         holes, sampled = _narrowed(lines, holes, best, typical, task)
         if len(holes.row):
-            minima, holes = attempt(_as_ranges(holes, ranges), task)
+            endless = _singular_ends(lines, holes).row.size > 0  # no budget would finish those
+            minima, holes = attempt(_as_ranges(holes, ranges), brief if endless else task)
             holes, again = _narrowed(lines, holes, best, typical, task)
             found += [minima]
             sampled = join([sampled, again])
@@ -84,15 +85,18 @@ def _points(row: Ints, x: Floats, value: Floats, place: Place) -> Turns:
     return Turns(row, x, value, -ones, ones * place, ones * place != Place.POLE, x, x)
 
 
+def _singular_ends(lines: Lines, holes: Stretches) -> Stretches:
+    """From each singular or infinite end of a hole (as `lo`) to a point inside it (as `hi`)."""
+    ends = Stretches(np.tile(holes.row, 2), np.append(holes.lo, holes.hi), np.tile(holes.inside(), 2))
+    return take(ends, lines.singular(*ends))
+
+
 def _plunging(lines: Lines, holes: Stretches, best: Floats) -> Turns:
     """The singular ends of holes towards which the function swings ever lower, as x*sin(x) does."""
-    holes = take(holes, lines.enclose(*holes)[0, 0] == -np.inf)
-    row, inside = np.tile(holes.row, 2), np.tile(holes.inside(), 2)
-    end = np.append(holes.lo, holes.hi)
-    singular = np.flatnonzero(lines.singular(row, end, inside))
-    falls = np.array([k for k in singular if plunges(lines, row[k], end[k], inside[k])], dtype=int)
-    best[row[falls]] = -np.inf
-    return _points(row[falls], end[falls], np.full(len(falls), -np.inf), Place.POLE)
+    ends = _singular_ends(lines, take(holes, lines.enclose(*holes)[0, 0] == -np.inf))
+    row, end, _ = take(ends, np.array([plunges(lines, *e) for e in zip(*ends, strict=True)], dtype=bool))
+    best[row] = -np.inf
+    return _points(row, end, np.full(len(row), -np.inf), Place.POLE)
 
 
 def _narrowed(

@@ -31,9 +31,14 @@ SCREEN_DEPTH = 3
 TAIL_PANELS = 2000
 """Panels allowed close to a singular end of a line, where roots may never stop coming."""
 
-PRECISE_PANELS = 1500
-PRECISE_WEIGHT = 25
-"""Panels allowed in mpmath, and what each counts for among the `TAIL_PANELS`."""
+PRECISE_SHARE = 0.003
+FEWEST_PRECISE = 100
+PRECISE_WEIGHT = 60
+"""The share of a task's panels that may be sampled in mpmath, which costs several hundred times
+as much; the number allowed in any case; and what each counts for among the `TAIL_PANELS`."""
+
+PRUNED_GRADING_WEIGHT = 200
+"""What shortening a tip counts for when pruning, which would otherwise make it free."""
 
 SEARCH_DEPTH = 7
 SEARCH_GRADINGS = 2
@@ -154,6 +159,8 @@ class _Charting:
         """Settle the tips on which the function follows a power law, and shorten the others."""
         if not self.task.thorough:
             return [graded(take(panels, panels.gradings < SEARCH_GRADINGS))]
+        if self.prune:
+            np.add.at(self.spent_on, panels.row, PRUNED_GRADING_WEIGHT)
         sign = tips.steady_sign(self.lines, panels)
         settled = ~np.isnan(sign)
         self.mark_ends(take(panels, settled & (sign != 0)), sign[settled & (sign != 0)])
@@ -176,10 +183,13 @@ class _Charting:
         if not live.all():
             live |= samples.hiding & ~samples.precise
             self.vanished.append(take(panels, ~live).stretches)
-        resolved = fit.resolved & ~samples.hiding & (samples.scale != 0)
+        live &= ~self.mark_one_signed(panels, samples, live & ~samples.hiding, fit.resolved)
+        resolved = live & fit.resolved & ~samples.hiding
         children = self.read_polynomials(panels, fit, samples, resolved) if resolved.any() else []
         failed = live & ~resolved
-        return children + self.retry(panels, samples, failed) if failed.any() else children
+        if failed.any():
+            children += self.retry(take(panels, failed), samples.values[failed])
+        return children
 
     def spare_mpmath(self, panels: Panels, precise: Bools) -> Bools:
         """Of the panels that doubles fail on, settle double roots and drop those past the budget."""
@@ -191,11 +201,12 @@ class _Charting:
             self.marks.append(chart.marks)
             self.touches.append(chart.touches)
             self.holes.append(chart.holes)
+        allowed = max(FEWEST_PRECISE, PRECISE_SHARE * self.task.panels) * (not self.task.out_of_time())
         for k in np.flatnonzero(precise & keep):
             row, in_tail = panels.row[k], panels.in_tail[k]
             self.spent_precisely += 1
             self.spent_on[row] += PRECISE_WEIGHT * in_tail
-            if self.spent_precisely > PRECISE_PANELS or (in_tail and self.spent_on[row] > TAIL_PANELS):
+            if self.spent_precisely > allowed or (in_tail and self.spent_on[row] > TAIL_PANELS):
                 keep[k] = False
                 self.give_up(take(panels, [k]).stretches)
         return keep
@@ -257,27 +268,31 @@ class _Charting:
         doubts = doubts._replace(tip=at_end * (stubborn & ~tips.too_short(doubts._replace(tip=at_end))))
         return [take(halves, halves.hi > halves.lo), take(doubts, ~at_zero & ~narrow)]
 
-    def retry(self, panels: Panels, samples: Samples, failed: Bools) -> list[Panels]:
-        """Split the failed panels, but for those on which the function only spans many decades."""
-        values, panels = samples.values[failed], take(panels, failed)
-        negative = np.signbit(values)
-        plain = ~samples.hiding[failed] & (negative.all(axis=1) | ~negative.any(axis=1))
+    def mark_one_signed(self, panels: Panels, samples: Samples, open_: Bools, resolved: Bools) -> Bools:
+        """Settle the panels on which the function only spans many decades: log|f| is smooth."""
+        low, high = samples.values.min(axis=1), samples.values.max(axis=1)
+        plain: Bools = open_ & ((low >= 0) | (high <= 0)) & ~(resolved & (low * high > SMOOTH_LOG))
         if plain.any():
-            logs = np.log(np.abs(values)) if samples.logs is None else samples.logs[failed]
+            logs = np.log(np.abs(samples.values[plain])) if samples.logs is None else samples.logs[plain]
             slack = SMOOTH_LOG + len(self.nodes) * EPS * np.abs(logs).max(axis=1)
-            plain &= (tail(coefficients(logs)) <= slack) & np.isfinite(slack)
-            self.mark_ends(take(panels, plain), 1.0 - 2.0 * negative[plain, 0])
+            same = np.ptp(np.signbit(samples.values[plain]).astype(int), axis=1) == 0
+            plain[plain] = same & (tail(coefficients(logs)) <= slack) & np.isfinite(slack)
+            self.mark_ends(take(panels, plain), np.sign((low + high)[plain]))
+        return plain
+
+    def retry(self, panels: Panels, values: Floats) -> list[Panels]:
+        """Split the panels that failed, as far as doubles or the budget of a search allow."""
         if self.task.thorough:
-            last = ~plain & (panels.half <= NARROWEST * np.abs(panels.mid) + 1 / tips.FARTHEST)
+            last = panels.half <= NARROWEST * np.abs(panels.mid) + 1 / tips.FARTHEST
             if last.any():
                 self.give_up(take(panels, last).stretches)
         else:
-            self.spent_on += np.bincount(panels.row[~plain], minlength=len(self.lo))
+            self.spent_on += np.bincount(panels.row, minlength=len(self.lo))
             last = (panels.depth >= SEARCH_DEPTH) | (self.spent_on[panels.row] > self.task.panels)
-            last = ~plain & (last | np.isnan(values).all(axis=1) | self.task.out_of_time())
+            last |= np.isnan(values).all(axis=1) | self.task.out_of_time()
             if last.any():
                 self.mark_samples(take(panels, last), values[last])
-        return [split(take(panels, ~plain & ~last))]
+        return [split(take(panels, ~last))]
 
     def mark_samples(self, panels: Panels, values: Floats) -> None:
         """A search makes do with the signs of the samples where the polynomial cannot tell."""

@@ -18,11 +18,16 @@ from .function import CERTAIN, Lines
 from .limits import one_sided
 from .polish import Crossings, crossings, in_order
 from .pruning import Incumbent
+from .sampling import LOST_BITS
 from .segments import Segments, cut, merged
 from .task import NO_FLOATS, NO_INTS, NO_POINTS, NO_STRETCHES, Points, Stretches, Task
 
 TRUSTED = 1e-9
 """The rounding error, relative to it and its neighbours, past which a value is redone in mpmath."""
+
+CANCELLED = 1e-12
+MOST_REDONE = 64
+"""The same when it is the formula's constant term that cancels, and how many are redone."""
 
 NUDGE = 1e-12
 """A search takes the value this far from a breakpoint, relative to its size, as the limit."""
@@ -100,8 +105,8 @@ class _Stations(NamedTuple):
     real: Bools
     """Whether the function takes this value at x."""
     pole: Bools
-    leaving: Floats
-    """The direction towards the next station, if that is in the same segment."""
+    slope: Floats
+    """The direction just after a first limit or a root, and just before a last limit."""
 
 
 def profile(lines: Lines, ranges: Ranges, task: Task, best: Floats | None = None) -> Profile:
@@ -112,7 +117,7 @@ def profile(lines: Lines, ranges: Ranges, task: Task, best: Floats | None = None
     varying, offset = lines.function.without_offset
     every = np.arange(lines.values.shape[1])
     shift = lines.of(offset)(every, np.zeros(len(every))) if varying is not lines.function else 0 * every
-    lines = lines.of(varying)
+    whole, lines = lines, lines.of(varying)
     segments, smooth = cut(lines, ranges.stretches, task)
     line = ranges.row[segments.row]
     inside = segments.stretches.inside()
@@ -123,7 +128,10 @@ def profile(lines: Lines, ranges: Ranges, task: Task, best: Floats | None = None
     slopes = _slopes(smooth, segments, np.flatnonzero(live), task, prune)
     stations = _stations(lines, smooth, ranges, segments, live, slopes, task)
     turns = _turns(stations, smooth, segments, live, task.thorough)
-    turns = turns._replace(row=line[turns.row], value=turns.value + shift[line[turns.row]])
+    turns = turns._replace(row=line[turns.row])
+    if lines.function is not whole.function:
+        value = with_offset(whole, turns, shift) if task.thorough else turns.value + shift[turns.row]
+        turns = turns._replace(value=value)
     holes = join([take(segments.stretches, ~segments.known), slopes.holes])
     inner = ~starts_of_runs(segments.row)
     return Profile(
@@ -189,13 +197,15 @@ def _stations(
     order = np.repeat([0, 4, 1, 3, 2], [len(every), len(closing), len(alive), len(alive), len(roots.row)])
     x = np.concatenate([segments.lo, segments.hi[closing], segments.lo[alive], segments.hi[alive], roots.x])
     points, limits = len(every) + len(closing), len(every) + len(closing) + 2 * len(alive)
-    leaving = np.concatenate([np.zeros(points), slopes.first[alive], np.zeros(len(alive)), roots.rising])
-    line = ranges.row[segments.row[segment]]
+    slope = np.concatenate([np.zeros(points), slopes.first[alive], slopes.last[alive], roots.rising])
+    whole = segments.row[segment]
+    line = ranges.row[whole]
     inside = segments.stretches.inside()[segment[:limits]]
     pole = np.zeros(len(x), dtype=bool)
     if task.thorough:
-        value, error = _values(lines, smooth, line[:points], segment, x, inside, points)
-        monotone = ~np.isnan(np.concatenate([slopes.first[alive], slopes.last[alive]]))
+        outer = (x[:limits] == ranges.lo[whole[:limits]]) | (x[:limits] == ranges.hi[whole[:limits]])
+        value, error = _values(lines, smooth, line[:points], segment, x, inside, outer)
+        monotone = ~np.isnan(slope[points:limits])
         ask = points + np.flatnonzero(monotone & np.isnan(value[points:limits]))
         if len(ask):
             value[ask], error[ask] = one_sided(smooth, segment[ask], x[ask], inside[ask])
@@ -209,20 +219,21 @@ def _stations(
     real = (order % 2 == 0) | (not task.thorough)
     keep = ~np.isnan(value) | (order % 4 != 0)
     keep[: len(every)] &= ~opens | ranges.lo_closed[segments.row]
-    keep[len(every) : points] &= ranges.hi_closed
-    stations = _Stations(segment, order, x, value, error, real, pole, leaving)
+    keep[len(every) : points] &= ranges.hi_closed & (ranges.hi > ranges.lo)
+    stations = _Stations(segment, order, x, value, error, real, pole, slope)
     index = np.flatnonzero(keep)
-    stations = take(stations, index[np.argsort(segment[index] * 5 + order[index], kind="stable")])
-    before_last = np.flatnonzero(stations.order == 3) - 1
-    stations.leaving[before_last[np.isnan(slopes.last[alive])]] = UNKNOWN
-    return stations
+    return take(stations, index[np.argsort(segment[index] * 5 + order[index], kind="stable")])
 
 
 def _values(
-    lines: Lines, smooth: Lines, line: Ints, segment: Ints, x: Floats, inside: Floats, points: int
+    lines: Lines, smooth: Lines, line: Ints, segment: Ints, x: Floats, inside: Floats, outer: Bools
 ) -> tuple[Floats, Floats]:
-    """The value at each station and its error; NaN at a singular end where it is no plain number."""
-    ends = len(inside)
+    """The value at each station and its error; NaN at a singular end where it is no plain number.
+
+    The stations come as points (one for each `line`), then limits, then roots. `inside` and
+    `outer` cover the first two kinds; `outer` tells the ends of a range from its breakpoints.
+    """
+    points, ends = len(line), len(inside)
     if smooth.function is lines.function:
         value, error = smooth.with_noise(segment, x, snap=bool(lines.function.unfolded.stages))
     else:
@@ -232,18 +243,30 @@ def _values(
     size[ends:-1] = np.maximum(size[ends:-1], size[ends + 1 :])
     size[ends + 1 :] = np.maximum(size[ends + 1 :], size[ends:-1])
     doubtful = ~(error <= TRUSTED * size) | np.isinf(x)
-    if doubtful[:ends].any():
-        ask = np.flatnonzero(doubtful[:ends])
+    if len(ask := np.flatnonzero(doubtful[:ends])):
+        # mpmath would be at the double, and not at the true breakpoint that snapping has reached.
         singular = smooth.singular(segment[ask], x[ask], inside[ask])
-        value[ask[singular & ~(np.isfinite(value[ask]) & np.isfinite(x[ask]))]] = np.nan
-        # A finite value at a breakpoint is that of the true point, which mpmath would not be at.
-        finite = np.isfinite(value[ask])
-        doubtful[ask[singular | (finite & ~(error[ask] > TRUSTED * size.max(initial=0, where=np.isfinite(size))))]] = False
-        error[ask] = np.where(np.isnan(error[ask]), EPS * np.abs(value[ask]), error[ask])
+        finite = np.isfinite(value[ask]) & np.isfinite(x[ask])
+        doubtful[ask] = ~singular & (outer[ask] | ~finite)
+        error[ask] = np.where(np.isfinite(error[ask]), error[ask], EPS * np.abs(value[ask]))
+        value[ask] = np.where(finite, value[ask] * (size[ask] > error[ask]), np.nan)
     for k in np.flatnonzero(doubtful):
-        exact = lines.precisely(line[k], x[k]) if k < points else smooth.precisely(segment[k], x[k])
-        value[k], error[k] = exact, error[k] if k < ends and np.isfinite(error[k]) else 0.0
+        value[k] = lines.precisely(line[k], x[k]) if k < points else smooth.precisely(segment[k], x[k])
     return value, error
+
+
+def with_offset(lines: Lines, turns: Turns, offset: Floats) -> Floats:
+    """The values of turns of the varying part of `lines`, with the constant part put back.
+
+    Where the two cancel, as in 1 - cos(x) near 0, the first few are computed again in mpmath.
+    """
+    value = turns.value + offset[turns.row]
+    lost = EPS * np.abs(offset[turns.row])
+    plain = turns.attained & ((turns.place == Place.ENDPOINT) | (turns.place == Place.STATIONARY))
+    for k in np.flatnonzero(plain & (lost > CANCELLED * np.abs(value)) & (turns.x != 0))[:MOST_REDONE]:
+        exact = float(lines.precisely(turns.row[k], turns.x[k], lost=LOST_BITS))
+        value[k] = exact if abs(exact - value[k]) <= lost[k] / CANCELLED**0.25 else value[k]
+    return value
 
 
 def _directions(stations: _Stations, segments: Segments, live: Bools) -> Floats:
@@ -253,7 +276,7 @@ def _directions(stations: _Stations, segments: Segments, live: Bools) -> Floats:
     level = np.abs(rise) <= CERTAIN * (stations.error[1:] + stations.error[:-1])
     across = np.where(level | (value[1:] == value[:-1]), 0.0, np.sign(rise))
     within = (order[:-1] == 1) | (order[:-1] == 2)
-    direction = np.where(within, stations.leaving[:-1], across)
+    direction = np.where(within, stations.slope[:-1], across)
     # Between two stations may lie segments that have none: undefined ones, or unresolved ones.
     start, stop = segment + (order > 2), segment + (order == 4)
     start, stop = np.append(0, start), np.append(stop, len(live))
@@ -269,13 +292,13 @@ def _directions(stations: _Stations, segments: Segments, live: Bools) -> Floats:
 def _turns(stations: _Stations, smooth: Lines, segments: Segments, live: Bools, thorough: bool) -> Turns:
     """The extrema; their rows are segments."""
     x, order = stations.x, stations.order
-    direction = _directions(stations, segments, live)
-    bounds = np.flatnonzero(direction != 0) if len(x) else NO_INTS
+    direction = _directions(stations, segments, live) if len(x) else NO_FLOATS
+    bounds = np.flatnonzero(direction != 0)
     first, last = bounds[:-1], bounds[1:] - 1
     before, after = direction[first], direction[last + 1]
-    root = order[first] == 2
-    before[root] = -stations.leaving[first[root]]  # a bracketed root needs no word from neighbours
-    after[root] = np.where(np.isnan(after[root]), -before[root], after[root])
+    # A hole may lie between two stations of a segment, so each goes by its own slope.
+    own = (order[first] == 2) | (order[first] == 3)
+    before = np.where(own, stations.slope[first] * (2 * order[first] - 5), before)
     lowest = ((before == -1) | (before == FREE)) & (after >= 1)
     highest = (before >= 1) & ((after == -1) | (after == FREE))
     run, kind = np.nonzero(np.stack([lowest, highest], axis=1))
@@ -288,7 +311,7 @@ def _turns(stations: _Stations, smooth: Lines, segments: Segments, live: Bools, 
     value = stations.value[chosen]
     corner = order[first] != 2
     if corner.any():
-        plateaus = np.append(0, np.cumsum((order == 1) & (stations.leaving == 0)))
+        plateaus = np.append(0, np.cumsum((order == 1) & (stations.slope == 0)))
         flat = plateaus[last] > plateaus[first]
         padded = np.concatenate([[np.nan], x, [np.nan]])
         place[corner] = Place.KINK

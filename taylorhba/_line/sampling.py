@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import TINY, Bools, Floats, Ints
-from .._formula.precise import context
-from .._formula.rounding import disturbed
+from .._formula.precise import Mpf, working_bits
+from .._formula.rounding import noise_of
 from .function import Lines
 
 NOISY = 1e-4
@@ -20,8 +21,11 @@ NEEDLE_RISE = 4.0
 UNDERFLOW_DEPTH = 745.0
 """exp(-745) is the smallest double, so a deeper subexpression adds nothing."""
 
-_TRIAL = [0, 17, -1]
-"""The samples that are tried first in mpmath, to learn cheaply that a panel is zero or void."""
+LOST_BITS = 1500
+"""The cancellation that a panel's samples are followed through; it bounds their cost."""
+
+_TRIAL = [0, 17, -2, -1]
+"""The samples that go first in mpmath, to learn what precision a panel needs, or that it is void."""
 
 
 class Samples(NamedTuple):
@@ -49,7 +53,7 @@ def in_doubles(lines: Lines, rows: Ints, t: Floats, thorough: bool) -> Samples:
     divisor = np.maximum(scale, TINY)
     noise = np.zeros(len(rows))
     if thorough:
-        noise = np.abs(disturbed(lines.function.tape, *inputs)[0] - values).max(axis=1) / divisor
+        noise = noise_of(values, lines.function.tape, *inputs)[0] / divisor
     hiding = hides_needle(watched[1:]) if len(watched) > 1 else np.zeros(len(rows), dtype=bool)
     return Samples(values / divisor[:, None], None, scale, noise, hiding, ~(noise <= NOISY))
 
@@ -69,17 +73,27 @@ def hides_needle(depths: Floats, at_ends: bool = True) -> Bools:
 
 def made_precise(samples: Samples, lines: Lines, rows: Ints, mid: Floats, offsets: Floats) -> Samples:
     """`samples`, with the untrustworthy rows taken again in mpmath, at exactly mid + offsets."""
-    mp = context()
     logs = np.log(np.abs(samples.values))
+    program = lines.function.precise
     for k in np.flatnonzero(samples.precise):
         samples.noise[k] = 0.0
-        trial = [lines.precisely(rows[k], mid[k], offsets[k, j % offsets.shape[1]]) for j in _TRIAL]
-        if all(map(mp.isnan, trial)) or not any(trial):
-            samples.values[k] = samples.scale[k] = 0.0
-            continue
-        exact = [lines.precisely(rows[k], mid[k], offset) for offset in offsets[k]]
-        largest = max(map(abs, exact))
-        samples.values[k] = [float(value / largest) for value in exact]
-        logs[k] = [float(mp.log(abs(value / largest))) for value in exact]
-        samples.scale[k] = np.nan
+        trials = [lines.precise_inputs(rows[k], mid[k], offsets[k, j % offsets.shape[1]]) for j in _TRIAL]
+        outputs, needed = zip(*(program.settled(at, 53, LOST_BITS) for at in trials), strict=True)
+        with working_bits(max(needed)) as mp:
+            if all(mp.isnan(value) for (value,) in outputs) or outputs.count([0]) > 1:
+                samples.values[k] = samples.scale[k] = 0.0
+                continue
+            fixed = lines.slot_values(rows[k])
+            exact = [program([mp.fadd(mid[k], step, exact=True), *fixed])[0] for step in offsets[k]]
+            largest = max(map(abs, exact)) or mp.one
+            shares = [value / largest for value in exact]
+        samples.values[k], samples.scale[k] = [*map(float, shares)], np.nan
+        logs[k] = [_log(share) for share in shares]
     return samples._replace(logs=logs)
+
+
+def _log(value: Mpf) -> float:
+    """log|value| as a double, however small the value; NaN for 0 and for what is not finite."""
+    _, mantissa, exponent, _ = value._mpf_
+    in_range = mantissa and abs(exponent) < 1e300
+    return math.log(int(mantissa)) + exponent * math.log(2) if in_range else math.nan

@@ -20,14 +20,15 @@ FARTHEST = 1e300
 """Where a ladder to infinity stops; a ladder to 0 stops at its reciprocal."""
 
 RUNGS = 24
-FEWEST_RUNGS = 6
+FEWEST_RUNGS = 5
 """A ladder may break off where even mpmath cannot follow, but not before this rung."""
 
 SLOPE_SPREAD = 0.5
 """How much the power may vary along a ladder. Each root that it passed would add 1."""
 
 EXPONENTIAL = 30.0
-"""A power beyond this is exponential growth or decay, and may then vary freely."""
+"""A power beyond this is exponential growth or decay. Such a power varies too much to betray
+roots, so it settles only a tip that is already short, or that cancellation hides from view."""
 
 RUNG_NOISE = 0.02
 """The relative rounding error of a rung that leaves the power good to a tenth."""
@@ -66,7 +67,7 @@ def steady_sign(lines: Lines, tips: Panels) -> Floats:
     trusted = (noise <= RUNG_NOISE * np.abs(value)) & np.isfinite(value)
     sign = np.where(trusted, np.sign(value), np.nan)
     size = np.where(trusted, np.log2(np.abs(value)), np.nan)
-    hopeful &= _steady(sign, size, heights)
+    hopeful &= _steady(sign, size, heights) | (~trusted[:, 3] & _steady(sign, size * 0, heights))
     for k in np.flatnonzero(hopeful & ~trusted.all(axis=1)):
         mp = context()
         for j in np.flatnonzero(~trusted[k]):
@@ -77,16 +78,19 @@ def steady_sign(lines: Lines, tips: Panels) -> Floats:
                 hopeful[k] = j == 0 or j >= FEWEST_RUNGS
                 break
             sign[k, j], size[k, j] = mp.sign(exact), min(mp.log(abs(exact), 2), FARTHEST)
-            if j % 4 == 3 and not _steady(sign[k : k + 1], size[k : k + 1], heights[k : k + 1]):
+            if j % 4 == 3 and j > FEWEST_RUNGS and not _steady(sign[k : k + 1], size[k : k + 1], heights[k : k + 1]):
                 break
-    return np.where(hopeful & _steady(sign, size, heights), sign[:, 0], np.nan)
+    remote = (tips.gradings > 0) | np.isnan(sign[:, -1])
+    return np.where(hopeful & _steady(sign, size, heights, remote), sign[:, 0], np.nan)
 
 
-def _steady(sign: Floats, size: Floats, heights: Floats) -> Bools:
+def _steady(sign: Floats, size: Floats, heights: Floats, remote: Bools | bool = True) -> Bools:
     """Whether the known rungs of each ladder agree on one sign and one power."""
     power = np.diff(size, axis=1) / np.diff(heights, axis=1)
     low, high = np.fmin.reduce(power, axis=1), np.fmax.reduce(power, axis=1)
-    lawful = ~(high - low > SLOPE_SPREAD) | (low > EXPONENTIAL) | (high < -EXPONENTIAL)
+    steepening = ~(np.fmin.reduce(np.diff(np.abs(power), axis=1), axis=1) < -SLOPE_SPREAD)
+    exponential = steepening & ((low > 1) | (high < -1)) & (np.maximum(high, -low) > EXPONENTIAL)
+    lawful = ~(high - low > SLOPE_SPREAD) | (exponential & remote)
     one_sign = ~(np.fmin.reduce(sign, axis=1) < np.fmax.reduce(sign, axis=1))
     steady: Bools = lawful & one_sign
     return steady

@@ -14,7 +14,7 @@ from .._formula.precise import Mpf, Precise, context
 from .._formula.restrict import Templates
 from .._line.function import Function, Lines
 from .._line.lowest import lowest
-from .._line.profile import Place, Ranges
+from .._line.profile import Place, Ranges, with_offset
 from .._line.task import Task
 from .._problem import Model, Problem
 from .slices import Family, families
@@ -96,7 +96,7 @@ def optima_on(lines: Lines, ranges: Ranges, task: Task) -> list[Optima]:
     ranked = np.where(minima.value <= level + 4 * EPS * np.abs(level), level, minima.value)
     minima = take(minima, np.lexsort((-minima.x, np.abs(minima.x), ~minima.attained, ranked, minima.row)))
     edges = np.searchsorted(minima.row, np.arange(len(offset) + 1)).tolist()
-    x, fun = minima.x[:, None], minima.value + offset[minima.row]
+    x, fun = minima.x[:, None], with_offset(lines, minima, offset)
     open_, falls = set(holes.row.tolist()), set(minima.row[minima.place == Place.POLE].tolist())
     return [
         Optima(x[a:b], fun[a:b], minima.attained[a:b], k not in open_, k in falls)

@@ -95,7 +95,7 @@ def blocks_of(model: Model) -> Blocks:
 
     parts = structure.components()
     loose = [p for p, clique in enumerate(structure.cliques) if not clique]
-    if len(parts) == 1 and not loose:
+    if len(parts) == 1 and all(p < count for p in loose):
         return Blocks([Block(parts[0], model)], graph.zero, [])
     blocks = []
     for part in parts:
