@@ -90,7 +90,9 @@ def pieces_of(name: str, span: Any) -> list[Piece]:
     pieces = []
     for part in span.args if span.is_Union else [span]:
         if part.is_Interval:
-            pieces.append(_piece(name, part.start, part.end, not part.left_open, not part.right_open))
+            pieces.append(
+                _piece(name, part.start, part.end, not part.left_open, not part.right_open)
+            )
         elif part.is_FiniteSet and part.args:
             pieces += [_piece(name, point, point, True, True) for point in part.args]
         else:

@@ -92,7 +92,9 @@ class Box:
             reach = np.where(upward, above, -below)
             far = np.sign(reach) * (1 + np.abs(anchor)) * 10 ** (DECADES / 2)
             # Cubing gathers the samples of an infinite range near 1, where most answers lie.
-            depth = np.where(np.isinf(reach), 0.5 + 4 * (share - 0.5) ** 3 * (1 + logarithmic), share)
+            depth = np.where(
+                np.isinf(reach), 0.5 + 4 * (share - 0.5) ** 3 * (1 + logarithmic), share
+            )
             scaled = anchor + np.where(np.isinf(reach), far, reach) * 10 ** (-DECADES * depth)
             points = np.where(self.infinite | logarithmic, scaled, points)
         return self.project(points)

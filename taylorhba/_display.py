@@ -29,7 +29,9 @@ def number(value: Any, digits: int | None = None) -> str:
     return str(libmp.to_str(value._mpf_, digits or 15)).removeprefix("+")
 
 
-def abridged(items: Sequence[Any] | Any, show: Callable[[Any], Any], most: int = SHOWN) -> list[Any]:
+def abridged(
+    items: Sequence[Any] | Any, show: Callable[[Any], Any], most: int = SHOWN
+) -> list[Any]:
     """Each item as `show` gives it, or the first and last few of a long list."""
     if len(items) <= most:
         return [show(item) for item in items]
@@ -47,9 +49,13 @@ def as_text(table: Table) -> str:
 
 def columns(rows: Sequence[Any]) -> list[str]:
     """Rows of cells as lines; a row that is a string stands as it is."""
-    widths = [max(map(len, cells)) for cells in zip(*(r for r in rows if not isinstance(r, str)), strict=True)]
+    widths = [
+        max(map(len, cells))
+        for cells in zip(*(r for r in rows if not isinstance(r, str)), strict=True)
+    ]
     return [
-        row if isinstance(row, str) else "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows
+        row if isinstance(row, str) else "  ".join(map(str.ljust, row, widths)).rstrip()
+        for row in rows
     ]
 
 

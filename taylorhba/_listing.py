@@ -51,7 +51,9 @@ def list_roots(problem: Problem, task: Task) -> RootsResult:
 
 def _verdict(holes: Stretches, task: Task, noun: str) -> dict[str, Any]:
     unresolved = tuple(zip(holes.lo.tolist(), holes.hi.tolist(), strict=True))
-    if not unresolved:
+    if task.caveats:
+        status, message = Status.INACCURATE, "; ".join(sorted(task.caveats))
+    elif not unresolved:
         status, message = Status.CONVERGED, f"every {noun} in the range is listed"
     elif task.out_of_time():
         status, message = Status.TIME_LIMIT, "the time ran out before `unresolved` was searched"
@@ -67,7 +69,9 @@ def derivative_pieces(problem: Problem, solver: LineSolver) -> tuple[Any, ...]:
     with np.errstate(all="ignore"):
         segments, smooth = cut(line_of(problem), ranges_of(problem.box).stretches, task)
         every = segments.stretches
-        live = segments.known & (every.hi > every.lo) & smooth.defined(every.row, every.inside(), True)
+        live = (
+            segments.known & (every.hi > every.lo) & smooth.defined(every.row, every.inside(), True)
+        )
         slope = smooth.of(smooth.function.derivative).select(every.row[live])
         pieces = solver.pieces(slope, every.lo[live], every.hi[live], task) if live.any() else []
     return tuple(sorted(pieces, key=lambda piece: float(piece.domain[0])))

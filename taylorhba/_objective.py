@@ -83,9 +83,15 @@ def pose(
         formula, objective = objective, Objective.__new__(Objective)
         objective._start(formula)
     declared = {*spec.named, *given} if spec.named else None
-    reading, used = objective._reading(declared or (given if names.CONSTANTS.keys() & given else None))
+    reading, used = objective._reading(
+        declared or (given if names.CONSTANTS.keys() & given else None)
+    )
     node = _expression(reading.content, equation)
-    single = isinstance(constraints, str | bool | Mapping) or is_sympy(constraints) or callable(constraints)
+    single = (
+        isinstance(constraints, str | bool | Mapping)
+        or is_sympy(constraints)
+        or callable(constraints)
+    )
     rules = [constraints] if single else list(constraints or ())
     key = (node, tuple(spec.named), tuple(given), tuple(map(_identity, rules)), sense)
     if key not in objective._models:
@@ -102,7 +108,10 @@ def pose(
     order = [variable.value for variable in model.variables]
     keys, spans = _ranges(order, spec)
     values = tuple(given[_owner(p.value, given) or ""] for p in model.parameters)
-    doubles = [as_double(v, f"the parameter {p.value}") for p, v in zip(model.parameters, values, strict=True)]
+    doubles = [
+        as_double(v, f"the parameter {p.value}")
+        for p, v in zip(model.parameters, values, strict=True)
+    ]
     if not all(map(math.isfinite, doubles)):
         raise TaylorHBAError("a parameter is infinite, or beyond 1e308; give it a finite value")
     labels = tuple(symbols.get(name, key) for name, key in zip(order, keys, strict=True))
@@ -154,7 +163,11 @@ def _constraint(relation: Relation) -> Constraint:
     left, sign, right = relation
     if sign == "!=":
         raise TaylorHBAError("a constraint cannot use !=; solve each side with < and with >")
-    return Constraint(right - left, sign.replace(">", "<")) if ">" in sign else Constraint(left - right, sign)
+    return (
+        Constraint(right - left, sign.replace(">", "<"))
+        if ">" in sign
+        else Constraint(left - right, sign)
+    )
 
 
 def _owner(name: str, declared: Collection[str]) -> str | None:
@@ -195,10 +208,14 @@ def _without_bounds(name: str, declared: Collection[str]) -> str:
 def _ranges(order: list[str], spec: Bounds) -> tuple[Iterable[Any], Iterable[Any]]:
     """The user's key and range for each variable."""
     if not order:
-        raise TaylorHBAError("the formula has no variable; name one in the bounds, as in {'x': (0, 1)}")
+        raise TaylorHBAError(
+            "the formula has no variable; name one in the bounds, as in {'x': (0, 1)}"
+        )
     if spec.named:
         owners = [_owner(name, spec.named) or "" for name in order]
-        keys = [spec.named[o][0] if o == name else name for name, o in zip(order, owners, strict=True)]
+        keys = [
+            spec.named[o][0] if o == name else name for name, o in zip(order, owners, strict=True)
+        ]
         return keys, [spec.named[owner][1] for owner in owners]
     if spec.listed is not None and len(spec.listed) != len(order):
         raise TaylorHBAError(

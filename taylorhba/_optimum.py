@@ -76,6 +76,9 @@ def find_optimum(problem: Problem, settings: Settings) -> OptimizeResult:
         raise TaylorHBAError(NOWHERE_REAL + ", or give an x0 at which it is real" * several)
     if status is Status.UNRESOLVED and settings.task.out_of_time():
         status = Status.TIME_LIMIT
+    message = _MESSAGES[status].format(side="below" if sense > 0 else "above")
+    if settings.task.caveats and status in (Status.CONVERGED, Status.UNRESOLVED):
+        status, message = Status.INACCURATE, "; ".join(sorted(settings.task.caveats))
     return OptimizeResult(
         xl=outcome.xl + 0.0,
         funl=sense * outcome.funl + 0.0,
@@ -84,6 +87,6 @@ def find_optimum(problem: Problem, settings: Settings) -> OptimizeResult:
         nfev=int(outcome.nfev),
         history=sense * np.array(outcome.history) + 0.0,
         status=status,
-        message=_MESSAGES[status].format(side="below" if sense > 0 else "above"),
+        message=message,
         _problem=problem,
     )

@@ -21,6 +21,9 @@ from ._search.auto import Auto
 from ._search.landscape import Method
 from ._search.shba import SHBA
 
+MAX_DIGITS = 1_000_000
+"""Beyond this, one evaluation of an elementary function takes minutes."""
+
 LINES: dict[str, type[LineSolver]] = {"chebyshev": Chebyshev}
 METHODS: dict[str, type[Method]] = {"auto": Auto, "s-hba": SHBA}
 
@@ -52,12 +55,29 @@ def positive(value: Any, argument: str) -> float:
     return float(value)
 
 
+def digits_of(digits: Any) -> int | None:
+    """`digits`, which must be None or a whole number within the limit."""
+    if digits is None:
+        return None
+    if (
+        isinstance(digits, bool)
+        or not isinstance(digits, numbers.Integral)
+        or not 0 < int(digits) <= MAX_DIGITS
+    ):
+        raise TaylorHBAError(
+            f"digits must be a whole number from 1 to {MAX_DIGITS:,}, not {digits!r:.40}"
+        )
+    return int(digits)
+
+
 def generator_of(rng: Any) -> np.random.Generator:
     """A generator from a seed, or the given one."""
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
-        raise TaylorHBAError(f"rng must be a seed (0 or more) or a Generator, not {rng!r}") from None
+        raise TaylorHBAError(
+            f"rng must be a seed (0 or more) or a Generator, not {rng!r}"
+        ) from None
 
 
 def start_of(x0: Any, problem: Problem) -> Floats | None:

@@ -27,7 +27,11 @@ class Model:
     """The symbolic part: minimise `node` over `variables`, subject to `constraints`."""
 
     def __init__(
-        self, node: Node, variables: list[Node], parameters: list[Node], constraints: list[Constraint]
+        self,
+        node: Node,
+        variables: list[Node],
+        parameters: list[Node],
+        constraints: list[Constraint],
     ) -> None:
         self.node = node
         self.variables = variables

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,7 +84,9 @@ class Extrema(Sequence[Extremum]):
     def __getitem__(self, index: int | slice) -> Extremum | Extrema:
         if isinstance(index, slice):
             return Extrema(*(column[index] for column in self._columns))
-        x, value, place, attained, start, stop = (c.item(range(len(self))[index]) for c in self._columns)
+        x, value, place, attained, start, stop = (
+            c.item(range(len(self))[index]) for c in self._columns
+        )
         where = WHERE[place]
         return Extremum(x, value, where, attained, (start, stop) if where == "flat" else None)
 
@@ -129,7 +131,9 @@ class _Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as valid JSON data. Infinities, NaN and mpmath numbers are strings."""
         common = {"success": self.success, "status": self.status, "message": self.message}
-        entries = self._entries() | common | {"digits": self.digits, "certificate": self.certificate}
+        entries = (
+            self._entries() | common | {"digits": self.digits, "certificate": self.certificate}
+        )
         return {key: plain(value, self.digits) for key, value in entries.items()}
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -137,6 +141,12 @@ class _Result:
         from ._plot import plot
 
         return plot(self, ax)
+
+    def closed_forms(self) -> Any:
+        """Guesses, never proofs, at closed forms for the result's numbers: 1/3, sqrt(2), pi/4."""
+        from ._guess import closed_forms
+
+        return closed_forms(self)
 
     def __repr__(self) -> str:
         return _display.as_text(self._table())
@@ -254,9 +264,16 @@ class ExtremaResult(_ListResult):
 
         def row(k: int) -> tuple[str, ...]:
             e = self.minima[k] if k < count else self.maxima[k - count]
-            where = e.where + (" on [{:.6g}, {:.6g}]".format(*map(float, e.extent)) if e.extent else "")
+            where = e.where + (
+                " on [{:.6g}, {:.6g}]".format(*map(float, e.extent)) if e.extent else ""
+            )
             x, value = (_display.number(v, self.digits) for v in (e.x, e.value))
-            return "min" if k < count else "max", x, value, where + ", not attained" * (not e.attained)
+            return (
+                "min" if k < count else "max",
+                x,
+                value,
+                where + ", not attained" * (not e.attained),
+            )
 
         order = np.argsort(np.concatenate([self.minima.x, self.maxima.x]), kind="stable")
         summary = [("extrema", f"{count} minima, {len(self.maxima)} maxima"), *self._summary()]
@@ -278,4 +295,9 @@ class RootsResult(_ListResult):
 
     def _table(self) -> _display.Table:
         rows = _display.abridged(self.x, lambda x: (_display.number(x, self.digits),))
-        return _display.Table([("roots", str(len(self.x))), *self._summary()], tuple(self._problem.names), rows)
+        return _display.Table(
+            [("roots", str(len(self.x))), *self._summary()], tuple(self._problem.names), rows
+        )
+
+
+Result = TypeVar("Result", OptimizeResult, ExtremaResult, RootsResult)

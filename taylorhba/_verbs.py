@@ -9,12 +9,12 @@ import numpy as np
 
 from . import _options
 from ._errors import TaylorHBAError
-from ._line.task import LineSolver
+from ._line.task import LineSolver, Task
 from ._listing import list_extrema, list_roots
 from ._objective import pose
 from ._optimum import Progress, find_optimum, reporter
 from ._problem import Problem
-from ._results import ExtremaResult, OptimizeResult, RootsResult
+from ._results import ExtremaResult, OptimizeResult, Result, RootsResult
 from ._search.driver import Settings
 from ._search.landscape import Method
 from ._search.workers import mapper_for
@@ -29,6 +29,9 @@ def minimize(
     constraints: Any = (),
     method: str | Method = "auto",
     line: str | LineSolver = "chebyshev",
+    digits: int | None = None,
+    certify: bool = False,
+    gap: float = 1e-6,
     x0: Any = None,
     effort: float = 1,
     time_limit: float | None = None,
@@ -48,6 +51,9 @@ def minimize(
         constraints: Relations, in SymPy or as text: ``"x + y <= 1"``, ``Eq(x*y, 2)``.
         method: "auto", the paper's "s-hba" or "ga-hba", or a settings object such as `SHBA`.
         line: "chebyshev", "taylor", "adaa", or a settings object such as `Chebyshev`.
+        digits: Return `mpmath.mpf` numbers that are correct to this many significant digits.
+        certify: Try to prove the answer; see the result's `certificate`.
+        gap: A minimum counts as proved once it is enclosed to within ``gap*max(1, |fun|)``.
         x0: A point to start from, besides the random ones.
         effort: Scales how long the search goes on without improvement.
         time_limit: Seconds after which the best point so far is returned.
@@ -75,6 +81,9 @@ def maximize(
     constraints: Any = (),
     method: str | Method = "auto",
     line: str | LineSolver = "chebyshev",
+    digits: int | None = None,
+    certify: bool = False,
+    gap: float = 1e-6,
     x0: Any = None,
     effort: float = 1,
     time_limit: float | None = None,
@@ -95,7 +104,10 @@ def _optimize(sense: int, **given: Any) -> OptimizeResult:
     task = _options.task_of(given["line"], given["time_limit"])
     method, rng = _options.method_of(given["method"]), _options.generator_of(given["rng"])
     effort = _options.positive(given["effort"], "effort")
-    stated = (given[key] for key in ("objective", "bounds", "variables", "parameters", "constraints"))
+    digits, gap = _options.digits_of(given["digits"]), _options.positive(given["gap"], "gap")
+    stated = (
+        given[key] for key in ("objective", "bounds", "variables", "parameters", "constraints")
+    )
     problem = pose(*stated, sense=sense)
     with (
         np.errstate(all="ignore"),
@@ -103,7 +115,8 @@ def _optimize(sense: int, **given: Any) -> OptimizeResult:
         reporter(sense, given["callback"], given["progress"]) as report,
     ):
         x0 = _options.start_of(given["x0"], problem)
-        return find_optimum(problem, Settings(method, task, rng, x0, effort, mapper, report))
+        result = find_optimum(problem, Settings(method, task, rng, x0, effort, mapper, report))
+        return _refined(result, task, digits, given["certify"], gap)
 
 
 def extrema(
@@ -112,6 +125,8 @@ def extrema(
     *,
     parameters: Mapping[Any, Any] | None = None,
     line: str | LineSolver = "chebyshev",
+    digits: int | None = None,
+    certify: bool = False,
     time_limit: float | None = None,
 ) -> ExtremaResult:
     """List every local minimum and maximum of a formula in one variable.
@@ -122,10 +137,10 @@ def extrema(
     >>> [(e.x, e.where) for e in extrema("abs(x - 1) + x/2", (0, 3)).minima]
     [(1.0, 'kink')]
     """
-    task = _options.task_of(line, time_limit)
+    task, digits = _options.task_of(line, time_limit), _options.digits_of(digits)
     problem = _in_one_variable(pose(objective, bounds, parameters=parameters), "extrema")
     with np.errstate(all="ignore"):
-        return list_extrema(problem, task)
+        return _refined(list_extrema(problem, task), task, digits, certify)
 
 
 def roots(
@@ -134,6 +149,8 @@ def roots(
     *,
     parameters: Mapping[Any, Any] | None = None,
     line: str | LineSolver = "chebyshev",
+    digits: int | None = None,
+    certify: bool = False,
     time_limit: float | None = None,
 ) -> RootsResult:
     """List every real root of a formula, or of an equation, in one variable.
@@ -143,10 +160,25 @@ def roots(
     >>> roots("tan(x) = x", (0, 8)).x.round(6)
     array([0.      , 4.493409, 7.725252])
     """
-    task = _options.task_of(line, time_limit)
+    task, digits = _options.task_of(line, time_limit), _options.digits_of(digits)
     problem = pose(objective, bounds, parameters=parameters, equation=True)
     with np.errstate(all="ignore"):
-        return list_roots(_in_one_variable(problem, "roots"), task)
+        return _refined(list_roots(_in_one_variable(problem, "roots"), task), task, digits, certify)
+
+
+def _refined(
+    result: Result, task: Task, digits: int | None, certify: bool, gap: float = 0.0
+) -> Result:
+    """The result with the digits and the proof that were asked for; most calls import neither."""
+    if digits is not None:
+        from ._digits import with_digits
+
+        result = with_digits(result, digits, task)
+    if certify:
+        from ._certify import certified
+
+        result = certified(result, task, gap)
+    return result
 
 
 def _in_one_variable(problem: Problem, verb: str) -> Problem:

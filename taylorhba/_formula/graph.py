@@ -274,7 +274,11 @@ def unflatten(rows: list[tuple[str, list[int], Any]], roots: list[int]) -> list[
     graph = Graph()
     nodes: list[Node] = []
     for op, args, value in rows:
-        made = graph.number(value) if op == "number" else graph._node(op, tuple(nodes[k] for k in args), value)
+        made = (
+            graph.number(value)
+            if op == "number"
+            else graph._node(op, tuple(nodes[k] for k in args), value)
+        )
         nodes.append(made)
     return [nodes[k] for k in roots]
 

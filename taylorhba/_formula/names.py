@@ -45,7 +45,9 @@ def function_named(name: str) -> str | None:
 def unknown_function(name: str, variables: Collection[str]) -> str:
     """The message for a name that is called and is no function."""
     close = difflib.get_close_matches(name.lower(), _SPELLINGS, n=1, cutoff=0.7)
-    hint = f"did you mean {_SPELLINGS[close[0]]}?" if close else "if it is a variable, give it bounds"
+    hint = (
+        f"did you mean {_SPELLINGS[close[0]]}?" if close else "if it is a variable, give it bounds"
+    )
     for variable in variables:
         if name.startswith(variable) and function_named(name[len(variable) :]):
             hint = f"did you mean {variable}*{name[len(variable) :]}?"

@@ -158,7 +158,9 @@ class Parser:
             raise self.fail(at, f"{name} takes {wanted} argument(s), not {len(args)}{hint}")
         if name == "where":
             test, a, b = args
-            return flat.condition(test, at).truth.apply("where", *(flat.number(v, at) for v in (a, b)))
+            return flat.condition(test, at).truth.apply(
+                "where", *(flat.number(v, at) for v in (a, b))
+            )
         if name == "Piecewise":
             if not all(isinstance(arg, _Group) and len(arg.values) == 2 for arg in args):
                 raise self.fail(at, "Piecewise takes pairs, as in Piecewise((x, x > 0), (0, True))")
@@ -383,7 +385,9 @@ class _Flat:
             if sign.kind == "~":
                 value = _join("Not", [self.condition(value, sign.at)])
             else:
-                value = FUNCTIONS["sqrt" if sign.kind == "√" else "cbrt"](self.number(value, sign.at))
+                value = FUNCTIONS["sqrt" if sign.kind == "√" else "cbrt"](
+                    self.number(value, sign.at)
+                )
         return value
 
     def _name(self, name: str) -> Node | Condition:

@@ -96,7 +96,9 @@ class Precise:
                 good = [_agreeing_bits(mp, *pair) for pair in pairs]
                 if min(good, default=bits) >= bits or extra >= lost:
                     return [
-                        a if g > 0 or mp.isnan(a) or mp.isnan(b) or mp.mag(a - b) > -bits else mp.zero
+                        a
+                        if g > 0 or mp.isnan(a) or mp.isnan(b) or mp.mag(a - b) > -bits
+                        else mp.zero
                         for (a, b), g in zip(pairs, good, strict=True)
                     ], bits + extra
             worst = min(good)

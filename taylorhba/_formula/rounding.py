@@ -69,8 +69,10 @@ class _Disturbed:
     def constants(self, leaves: Sequence[Node]) -> Floats:
         values = self.given(np.array([to_double(leaf) for leaf in leaves]).reshape(-1, 1, 1))
         if self._extreme:  # a constant too small for a double is not 0
-            nonzero = np.array([leaf.value != 0 for leaf in leaves]).reshape(-1, 1, 1)
-            values = values + np.abs(self._next(len(leaves))) * (TINY / EPS) * (nonzero & (values == 0))
+            nonzero = np.array([leaf.value != 0 for leaf in leaves], dtype=bool).reshape(-1, 1, 1)
+            values = values + np.abs(self._next(len(leaves))) * (TINY / EPS) * (
+                nonzero & (values == 0)
+            )
         return values
 
     def apply(self, step: Step, operands: list[Floats]) -> Floats:

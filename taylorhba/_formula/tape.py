@@ -87,7 +87,9 @@ class Tape:
     @cached_property
     def elementary(self) -> bool:
         """Whether NumPy computes every step, from constants that are within its range."""
-        in_range = (TINY < abs(to_double(c)) < np.inf for c in self.leaves if c.op == "number" and c.value)
+        in_range = (
+            TINY < abs(to_double(c)) < np.inf for c in self.leaves if c.op == "number" and c.value
+        )
         return all(step.operation.elementary for step in self.steps) and all(in_range)
 
     def _operand(self, group: int, rows: list[int], repeat: bool = False) -> tuple[int, Rows]:
@@ -112,7 +114,9 @@ class Tape:
             for k, arg in enumerate(first.args)
         ]
         exponent = _small_exponent(first)
-        self._emit(Step(operation_of(first), operands, exponent, None, breaks_of(first)), len(members))
+        self._emit(
+            Step(operation_of(first), operands, exponent, None, breaks_of(first)), len(members)
+        )
 
     def _fold(self, members: list[Node], place: dict[Node, tuple[int, int]]) -> None:
         """Combine the arguments within each register they come from, then across registers."""

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from .._arrays import EPS, Floats
 from .._errors import TaylorHBAError
 from .._polynomial import coefficients, tail
 from .function import Lines
-from .panels import Fit, chart_by_panels
+from .panels import Fit, chart_by_panels, polynomials
 from .sampling import Samples
 from .task import Chart, Pruner, Stretches, Task
 
@@ -36,13 +37,21 @@ class Chebyshev:
     degree: int | None = None
 
     def __post_init__(self) -> None:
-        if self.degree is not None and not (isinstance(self.degree, int) and 7 <= self.degree <= 256):
+        if self.degree is not None and not (
+            isinstance(self.degree, int) and 7 <= self.degree <= 256
+        ):
             raise TaylorHBAError("the degree of Chebyshev must be a whole number from 7 to 256")
 
-    def chart(self, lines: Lines, lo: Floats, hi: Floats, task: Task, prune: Pruner | None) -> Chart:
+    def chart(
+        self, lines: Lines, lo: Floats, hi: Floats, task: Task, prune: Pruner | None
+    ) -> Chart:
         """The sign chart of the function of `lines`."""
         degree = self.degree or (DEGREE if task.thorough else SEARCH_DEGREE)
         return chart_by_panels(interpolate, degree + 1, lines, lo, hi, task, prune)
+
+    def pieces(self, lines: Lines, lo: Floats, hi: Floats, task: Task) -> list[Any]:
+        """The interpolants, as `numpy.polynomial.Chebyshev` objects."""
+        return polynomials(interpolate, (self.degree or DEGREE) + 1, lines, lo, hi, task)
 
 
 def interpolate(lines: Lines, panels: Stretches, samples: Samples, thorough: bool) -> Fit:

@@ -213,7 +213,12 @@ class Lines:
         return lambda: [point, *self.slot_values(row)]
 
     def precisely(
-        self, row: int, t: Mpf | float, offset: float = 0.0, bits: int = 53, lost: int = MAX_LOST_BITS
+        self,
+        row: int,
+        t: Mpf | float,
+        offset: float = 0.0,
+        bits: int = 53,
+        lost: int = MAX_LOST_BITS,
     ) -> Mpf:
         """The function at exactly t + offset on one line; see `Precise.accurate`."""
         return self.function.precise.accurate(self.precise_inputs(row, t, offset), bits, lost)[0]

@@ -77,7 +77,9 @@ def first_panels(lines: Lines, lo: Floats, hi: Floats, thorough: bool) -> Panels
     if lines.function.switches is None and np.isfinite(hi - lo).all():
         return _divide(whole, ways)
     inside = whole.stretches.inside()
-    left, right = lines.singular(np.tile(row, 2), np.concatenate([lo, hi]), np.tile(inside, 2)).reshape(2, -1)
+    left, right = lines.singular(
+        np.tile(row, 2), np.concatenate([lo, hi]), np.tile(inside, 2)
+    ).reshape(2, -1)
     if not (left.any() or right.any()):
         return _divide(whole, ways)
     start = np.where(np.isinf(lo), np.minimum(-NEAR, 2 * hi), lo)

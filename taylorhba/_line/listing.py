@@ -71,7 +71,9 @@ def all_roots(lines: Lines, ranges: Ranges, task: Task) -> Roots:
     rows = np.zeros(len(points), dtype=int)
     value, noise = lines.with_noise(rows, points, snap=True)
     is_root = closed & _vanishes(lines, rows, points, value, noise)
-    judged = np.sort(points[is_root | ~closed | np.isnan(value) | np.append(~first, windows.hi < -np.inf)])
+    judged = np.sort(
+        points[is_root | ~closed | np.isnan(value) | np.append(~first, windows.hi < -np.inf)]
+    )
     x = np.concatenate(inner)
     x = np.sort(np.append(x[~_beside(x, judged[np.isfinite(judged)])], points[is_root]))
     x = x[np.diff(x, prepend=-np.inf) > _SAME_ROOT * np.abs(x)]
@@ -94,7 +96,9 @@ def _on_one_line(stretches: Stretches) -> Stretches:
 def _beside(x: Floats, points: Floats) -> Bools:
     """Whether each x is, to `RESOLUTION`, one of the sorted points."""
     reach = RESOLUTION * np.abs(x)
-    near: Bools = np.searchsorted(points, x + reach, side="right") > np.searchsorted(points, x - reach)
+    near: Bools = np.searchsorted(points, x + reach, side="right") > np.searchsorted(
+        points, x - reach
+    )
     return near
 
 

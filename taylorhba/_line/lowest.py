@@ -51,14 +51,18 @@ def lowest(lines: Lines, ranges: Ranges, task: Task) -> Lowest:
         np.minimum.at(best, minima.row, minima.value)
         return minima, found.holes
 
-    brief = replace(task, panels=min(task.panels, FIRST_PANELS + FIRST_PANELS_PER_LINE * len(every)))
+    brief = replace(
+        task, panels=min(task.panels, FIRST_PANELS + FIRST_PANELS_PER_LINE * len(every))
+    )
     windows, _ = periodic_windows(lines, ranges, drifting=False)
     minima, holes = attempt(windows, brief)
     found = [minima]
     if len(holes.row):
         found.append(_plunging(lines, holes, best))
         typical = np.zeros(len(every))
-        typical[windows.row] = np.nan_to_num(np.abs(lines(windows.row, windows.stretches.inside())), posinf=0)
+        typical[windows.row] = np.nan_to_num(
+            np.abs(lines(windows.row, windows.stretches.inside())), posinf=0
+        )
         holes, sampled = _narrowed(lines, holes, best, typical, task)
         if len(holes.row):
             endless = _singular_ends(lines, holes).row.size > 0  # no budget would finish those
@@ -69,7 +73,9 @@ def lowest(lines: Lines, ranges: Ranges, task: Task) -> Lowest:
         # A sampled point stands in only where no true minimum is as low.
         turned = np.full(len(every), np.inf)
         np.minimum.at(turned, join(found).row, join(found).value)
-        found.append(take(sampled, sampled.value < turned[sampled.row] - RESOLUTION * np.abs(sampled.value)))
+        found.append(
+            take(sampled, sampled.value < turned[sampled.row] - RESOLUTION * np.abs(sampled.value))
+        )
     minima = join(found)
     return Lowest(take(minima, ~np.isnan(offset[minima.row])), offset, holes)
 
@@ -87,14 +93,18 @@ def _points(row: Ints, x: Floats, value: Floats, place: Place) -> Turns:
 
 def _singular_ends(lines: Lines, holes: Stretches) -> Stretches:
     """From each singular or infinite end of a hole (as `lo`) to a point inside it (as `hi`)."""
-    ends = Stretches(np.tile(holes.row, 2), np.append(holes.lo, holes.hi), np.tile(holes.inside(), 2))
+    ends = Stretches(
+        np.tile(holes.row, 2), np.append(holes.lo, holes.hi), np.tile(holes.inside(), 2)
+    )
     return take(ends, lines.singular(*ends))
 
 
 def _plunging(lines: Lines, holes: Stretches, best: Floats) -> Turns:
     """The singular ends of holes towards which the function swings ever lower, as x*sin(x) does."""
     ends = _singular_ends(lines, take(holes, lines.enclose(*holes)[0, 0] == -np.inf))
-    row, end, _ = take(ends, np.array([plunges(lines, *e) for e in zip(*ends, strict=True)], dtype=bool))
+    row, end, _ = take(
+        ends, np.array([plunges(lines, *e) for e in zip(*ends, strict=True)], dtype=bool)
+    )
     best[row] = -np.inf
     return _points(row, end, np.full(len(row), -np.inf), Place.POLE)
 

@@ -9,7 +9,7 @@ gains accuracy, and ends in mpmath if it must.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from . import multiple, tips
 from .function import CERTAIN, Lines
 from .layout import LEFT, RIGHT, Panels, first_panels, graded, split, zoomed
 from .sampling import Samples, in_doubles, made_precise
-from .task import NO_POINTS, NO_STRETCHES, Chart, Marks, Points, Pruner, Stretches, Task
+from .task import NO_POINTS, NO_STRETCHES, RESOLUTION, Chart, Marks, Points, Pruner, Stretches, Task
 
 ROUND = 2048
 """The most panels in one round. The rest wait on a stack, which bounds the memory."""
@@ -47,6 +47,9 @@ SEARCH_GRADINGS = 2
 NARROWEST = 16 * EPS
 """The width, relative to its position, below which a panel is not split."""
 
+MOST_PIECES = 100_000
+"""The most polynomials that are handed to a user."""
+
 SMOOTH_LOG = 1e-7
 """The tail at which log|f| is resolved. A root close by would put a dent of order 1 in it."""
 
@@ -64,10 +67,45 @@ Fitter = Callable[[Lines, Stretches, Samples, bool], Fit]
 
 
 def chart_by_panels(
-    fitter: Fitter, count: int, lines: Lines, lo: Floats, hi: Floats, task: Task, prune: Pruner | None
+    fitter: Fitter,
+    count: int,
+    lines: Lines,
+    lo: Floats,
+    hi: Floats,
+    task: Task,
+    prune: Pruner | None,
 ) -> Chart:
     """The sign chart from polynomials that `fitter` makes, given `count` samples on each panel."""
     return _Charting(fitter, count, lines, lo, hi, task, prune).run()
+
+
+def polynomials(
+    fitter: Fitter, count: int, lines: Lines, lo: Floats, hi: Floats, task: Task
+) -> list[Any]:
+    """The polynomials of the resolved panels, each a `numpy.polynomial.Chebyshev` with its domain.
+
+    The stretches next to a singular end, and any beyond the range of doubles, have none.
+    """
+    found: list[Any] = []
+    panels = first_panels(lines, lo, hi, thorough=True)
+    while 0 < len(panels.row) <= MOST_PIECES - len(found):
+        tips_, panels = (
+            take(panels, (panels.tip != 0) & ~panels.in_tail),
+            take(panels, panels.tip == 0),
+        )
+        points = panels.mid[:, None] + panels.half[:, None] * nodes(count)
+        samples = in_doubles(lines, panels.row, points, thorough=True)
+        fit = fitter(lines, panels.stretches, samples, True)
+        done = fit.resolved & ~samples.hiding & ~samples.precise
+        series = fit.series[done] * samples.scale[done, None]
+        domains = zip(panels.lo[done], panels.hi[done], strict=True)
+        found += map(np.polynomial.Chebyshev, series, domains)
+        splittable = (panels.half > RESOLUTION * np.abs(panels.mid)) & ~(
+            fit.resolved & samples.precise
+        )
+        splittable &= ~samples.precise | (panels.depth < SCREEN_DEPTH)
+        panels = join([split(take(panels, ~done & splittable)), graded(tips_)])
+    return found
 
 
 class _Charting:
@@ -130,7 +168,9 @@ class _Charting:
 
     def give_up(self, stretches: Stretches) -> None:
         self.holes.append(stretches)
-        self.marks.append(Marks.plain(stretches.row, stretches.inside(), np.zeros(len(stretches.row))))
+        self.marks.append(
+            Marks.plain(stretches.row, stretches.inside(), np.zeros(len(stretches.row)))
+        )
 
     def screen(self, panels: Panels) -> Panels:
         """Drop the panels that intervals show to hold no root, or not the minimum."""
@@ -196,12 +236,16 @@ class _Charting:
         keep = np.ones(len(precise), dtype=bool)
         doubts = np.flatnonzero(precise & (panels.zooms > 0))
         if len(doubts):
-            done, chart = multiple.double_roots(self.lines, take(panels, doubts).stretches, self.task)
+            done, chart = multiple.double_roots(
+                self.lines, take(panels, doubts).stretches, self.task
+            )
             keep[doubts[done]] = False
             self.marks.append(chart.marks)
             self.touches.append(chart.touches)
             self.holes.append(chart.holes)
-        allowed = max(FEWEST_PRECISE, PRECISE_SHARE * self.task.panels) * (not self.task.out_of_time())
+        allowed = max(FEWEST_PRECISE, PRECISE_SHARE * self.task.panels) * (
+            not self.task.out_of_time()
+        )
         for k in np.flatnonzero(precise & keep):
             row, in_tail = panels.row[k], panels.in_tail[k]
             self.spent_precisely += 1
@@ -211,7 +255,9 @@ class _Charting:
                 self.give_up(take(panels, [k]).stretches)
         return keep
 
-    def read_polynomials(self, panels: Panels, fit: Fit, samples: Samples, chosen: Bools) -> list[Panels]:
+    def read_polynomials(
+        self, panels: Panels, fit: Fit, samples: Samples, chosen: Bools
+    ) -> list[Panels]:
         """Mark the signs of the chosen polynomials, and return panels for what is in doubt."""
         index = np.flatnonzero(chosen)
         panels = take(panels, index) if len(index) < len(chosen) else panels
@@ -264,16 +310,26 @@ class _Charting:
                 around._replace(lo=zeros, tip=around.tip + LEFT),
             ]
         )
-        at_end = LEFT * (doubts.lo == self.lo[doubts.row]) + RIGHT * (doubts.hi == self.hi[doubts.row])
-        doubts = doubts._replace(tip=at_end * (stubborn & ~tips.too_short(doubts._replace(tip=at_end))))
+        at_end = LEFT * (doubts.lo == self.lo[doubts.row]) + RIGHT * (
+            doubts.hi == self.hi[doubts.row]
+        )
+        doubts = doubts._replace(
+            tip=at_end * (stubborn & ~tips.too_short(doubts._replace(tip=at_end)))
+        )
         return [take(halves, halves.hi > halves.lo), take(doubts, ~at_zero & ~narrow)]
 
-    def mark_one_signed(self, panels: Panels, samples: Samples, open_: Bools, resolved: Bools) -> Bools:
+    def mark_one_signed(
+        self, panels: Panels, samples: Samples, open_: Bools, resolved: Bools
+    ) -> Bools:
         """Settle the panels on which the function only spans many decades: log|f| is smooth."""
         low, high = samples.values.min(axis=1), samples.values.max(axis=1)
         plain: Bools = open_ & ((low >= 0) | (high <= 0)) & ~(resolved & (low * high > SMOOTH_LOG))
         if plain.any():
-            logs = np.log(np.abs(samples.values[plain])) if samples.logs is None else samples.logs[plain]
+            logs = (
+                np.log(np.abs(samples.values[plain]))
+                if samples.logs is None
+                else samples.logs[plain]
+            )
             slack = SMOOTH_LOG + len(self.nodes) * EPS * np.abs(logs).max(axis=1)
             same = np.ptp(np.signbit(samples.values[plain]).astype(int), axis=1) == 0
             plain[plain] = same & (tail(coefficients(logs)) <= slack) & np.isfinite(slack)

@@ -41,7 +41,9 @@ def in_order(marks: Marks) -> Marks:
 
 def crossings(lines: Lines, marks: Marks, task: Task) -> Crossings:
     """The root between each pair of neighbouring marks, given `in_order`, that differ in sign."""
-    turns = np.flatnonzero((marks.sign[:-1] * marks.sign[1:] < 0) & (marks.row[:-1] == marks.row[1:]))
+    turns = np.flatnonzero(
+        (marks.sign[:-1] * marks.sign[1:] < 0) & (marks.row[:-1] == marks.row[1:])
+    )
     roots = np.empty(len(turns))
     for start in range(0, len(turns), AT_ONCE):
         part = turns[start : start + AT_ONCE]

@@ -116,21 +116,26 @@ def profile(lines: Lines, ranges: Ranges, task: Task, best: Floats | None = None
     """
     varying, offset = lines.function.without_offset
     every = np.arange(lines.values.shape[1])
-    shift = lines.of(offset)(every, np.zeros(len(every))) if varying is not lines.function else 0 * every
+    shift = (
+        lines.of(offset)(every, np.zeros(len(every)))
+        if varying is not lines.function
+        else 0 * every
+    )
     whole, lines = lines, lines.of(varying)
     segments, smooth = cut(lines, ranges.stretches, task)
     line = ranges.row[segments.row]
     inside = segments.stretches.inside()
     live = segments.known & (segments.hi > segments.lo)
-    if varying.unfolded.stages or not np.isfinite(shift).all() or len(varying.slots):
-        live &= smooth.defined(np.arange(len(line)), inside, task.thorough) & ~np.isnan(shift[line])
+    live &= smooth.defined(np.arange(len(line)), inside, task.thorough) & ~np.isnan(shift[line])
     prune = None if best is None else Incumbent(smooth, line, best - shift, task.thorough)
     slopes = _slopes(smooth, segments, np.flatnonzero(live), task, prune)
     stations = _stations(lines, smooth, ranges, segments, live, slopes, task)
     turns = _turns(stations, smooth, segments, live, task.thorough)
     turns = turns._replace(row=line[turns.row])
     if lines.function is not whole.function:
-        value = with_offset(whole, turns, shift) if task.thorough else turns.value + shift[turns.row]
+        value = (
+            with_offset(whole, turns, shift) if task.thorough else turns.value + shift[turns.row]
+        )
         turns = turns._replace(value=value)
     holes = join([take(segments.stretches, ~segments.known), slopes.holes])
     inner = ~starts_of_runs(segments.row)
@@ -153,14 +158,20 @@ class _Slopes(NamedTuple):
     holes: Stretches
 
 
-def _slopes(smooth: Lines, segments: Segments, live: Ints, task: Task, prune: Incumbent | None) -> _Slopes:
+def _slopes(
+    smooth: Lines, segments: Segments, live: Ints, task: Task, prune: Incumbent | None
+) -> _Slopes:
     first, last = np.zeros((2, len(segments.row)))
     slope = smooth.of(smooth.function.derivative.core)
     if not slope.function.moving or not len(live):
         inside = take(segments.stretches, live).inside()
         if len(live):
-            first[live] = slope.signs(live, inside) if task.thorough else np.sign(slope(live, inside))
-        return _Slopes(first, first, Crossings(NO_INTS, NO_FLOATS, NO_FLOATS), NO_POINTS, NO_STRETCHES)
+            first[live] = (
+                slope.signs(live, inside) if task.thorough else np.sign(slope(live, inside))
+            )
+        return _Slopes(
+            first, first, Crossings(NO_INTS, NO_FLOATS, NO_FLOATS), NO_POINTS, NO_STRETCHES
+        )
     if len(live) < len(first):
         slope = slope.select(live)
     pruner = prune and (lambda stretches: prune(stretches._replace(row=live[stretches.row])))
@@ -194,16 +205,24 @@ def _stations(
     opens = starts_of_runs(segments.row)
     closing, alive = every[np.append(opens[1:], True)], every[live]
     segment = np.concatenate([every, closing, alive, alive, roots.row])
-    order = np.repeat([0, 4, 1, 3, 2], [len(every), len(closing), len(alive), len(alive), len(roots.row)])
-    x = np.concatenate([segments.lo, segments.hi[closing], segments.lo[alive], segments.hi[alive], roots.x])
+    order = np.repeat(
+        [0, 4, 1, 3, 2], [len(every), len(closing), len(alive), len(alive), len(roots.row)]
+    )
+    x = np.concatenate(
+        [segments.lo, segments.hi[closing], segments.lo[alive], segments.hi[alive], roots.x]
+    )
     points, limits = len(every) + len(closing), len(every) + len(closing) + 2 * len(alive)
-    slope = np.concatenate([np.zeros(points), slopes.first[alive], slopes.last[alive], roots.rising])
+    slope = np.concatenate(
+        [np.zeros(points), slopes.first[alive], slopes.last[alive], roots.rising]
+    )
     whole = segments.row[segment]
     line = ranges.row[whole]
     inside = segments.stretches.inside()[segment[:limits]]
     pole = np.zeros(len(x), dtype=bool)
     if task.thorough:
-        outer = (x[:limits] == ranges.lo[whole[:limits]]) | (x[:limits] == ranges.hi[whole[:limits]])
+        outer = (x[:limits] == ranges.lo[whole[:limits]]) | (
+            x[:limits] == ranges.hi[whole[:limits]]
+        )
         value, error = _values(lines, smooth, line[:points], segment, x, inside, outer)
         monotone = ~np.isnan(slope[points:limits])
         ask = points + np.flatnonzero(monotone & np.isnan(value[points:limits]))
@@ -237,12 +256,15 @@ def _values(
     if smooth.function is lines.function:
         value, error = smooth.with_noise(segment, x, snap=bool(lines.function.unfolded.stages))
     else:
-        parts = lines.with_noise(line, x[:points], True), smooth.with_noise(segment[points:], x[points:], True)
+        parts = (
+            lines.with_noise(line, x[:points], True),
+            smooth.with_noise(segment[points:], x[points:], True),
+        )
         value, error = (np.concatenate(pair) for pair in zip(*parts, strict=True))
     size = np.abs(value)
     size[ends:-1] = np.maximum(size[ends:-1], size[ends + 1 :])
     size[ends + 1 :] = np.maximum(size[ends + 1 :], size[ends:-1])
-    doubtful = ~(error <= TRUSTED * size) | np.isinf(x)
+    doubtful = ~(error <= TRUSTED * size) | np.isinf(x) | np.isinf(value)
     if len(ask := np.flatnonzero(doubtful[:ends])):
         # mpmath would be at the double, and not at the true breakpoint that snapping has reached.
         singular = smooth.singular(segment[ask], x[ask], inside[ask])
@@ -251,7 +273,9 @@ def _values(
         error[ask] = np.where(np.isfinite(error[ask]), error[ask], EPS * np.abs(value[ask]))
         value[ask] = np.where(finite, value[ask] * (size[ask] > error[ask]), np.nan)
     for k in np.flatnonzero(doubtful):
-        value[k] = lines.precisely(line[k], x[k]) if k < points else smooth.precisely(segment[k], x[k])
+        value[k] = (
+            lines.precisely(line[k], x[k]) if k < points else smooth.precisely(segment[k], x[k])
+        )
     return value, error
 
 
@@ -263,7 +287,9 @@ def with_offset(lines: Lines, turns: Turns, offset: Floats) -> Floats:
     value = turns.value + offset[turns.row]
     lost = EPS * np.abs(offset[turns.row])
     plain = turns.attained & ((turns.place == Place.ENDPOINT) | (turns.place == Place.STATIONARY))
-    for k in np.flatnonzero(plain & (lost > CANCELLED * np.abs(value)) & (turns.x != 0))[:MOST_REDONE]:
+    for k in np.flatnonzero(plain & (lost > CANCELLED * np.abs(value)) & (turns.x != 0))[
+        :MOST_REDONE
+    ]:
         exact = float(lines.precisely(turns.row[k], turns.x[k], lost=LOST_BITS))
         value[k] = exact if abs(exact - value[k]) <= lost[k] / CANCELLED**0.25 else value[k]
     return value
@@ -289,7 +315,9 @@ def _directions(stations: _Stations, segments: Segments, live: Bools) -> Floats:
     return direction
 
 
-def _turns(stations: _Stations, smooth: Lines, segments: Segments, live: Bools, thorough: bool) -> Turns:
+def _turns(
+    stations: _Stations, smooth: Lines, segments: Segments, live: Bools, thorough: bool
+) -> Turns:
     """The extrema; their rows are segments."""
     x, order = stations.x, stations.order
     direction = _directions(stations, segments, live) if len(x) else NO_FLOATS
@@ -320,13 +348,17 @@ def _turns(stations: _Stations, smooth: Lines, segments: Segments, live: Bools, 
         place[flat] = Place.FLAT
         place[stations.pole[first] & ~attained] = Place.POLE
         middle = start / 2 + stop / 2
-        at = np.where(flat, np.where(np.isfinite(middle), middle, Stretches(run, start, stop).inside()), at)
+        at = np.where(
+            flat, np.where(np.isfinite(middle), middle, Stretches(run, start, stop).inside()), at
+        )
         attained |= flat
         start, stop = np.where(flat, start, at), np.where(flat, stop, at)
         kinks = np.flatnonzero(place == Place.KINK)
         if thorough and len(kinks):
             sides = take(stations, np.concatenate([first[kinks], last[kinks]]))
-            place[kinks[_level(smooth, segments, sides).reshape(2, -1).all(axis=0)]] = Place.STATIONARY
+            place[kinks[_level(smooth, segments, sides).reshape(2, -1).all(axis=0)]] = (
+                Place.STATIONARY
+            )
     return Turns(stations.segment[chosen], at, value, 2 * kind - 1, place, attained, start, stop)
 
 
@@ -337,5 +369,7 @@ def _level(smooth: Lines, segments: Segments, limits: _Stations) -> Bools:
     ask = np.flatnonzero(~np.isfinite(slope + error))
     if len(ask):
         rows = limits.segment[ask]
-        slope[ask], error[ask] = one_sided(slopes, rows, limits.x[ask], segments.stretches.inside()[rows])
+        slope[ask], error[ask] = one_sided(
+            slopes, rows, limits.x[ask], segments.stretches.inside()[rows]
+        )
     return np.abs(slope) <= CERTAIN * error

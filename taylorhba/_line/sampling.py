@@ -71,13 +71,17 @@ def hides_needle(depths: Floats, at_ends: bool = True) -> Bools:
     return found
 
 
-def made_precise(samples: Samples, lines: Lines, rows: Ints, mid: Floats, offsets: Floats) -> Samples:
+def made_precise(
+    samples: Samples, lines: Lines, rows: Ints, mid: Floats, offsets: Floats
+) -> Samples:
     """`samples`, with the untrustworthy rows taken again in mpmath, at exactly mid + offsets."""
     logs = np.log(np.abs(samples.values))
     program = lines.function.precise
     for k in np.flatnonzero(samples.precise):
         samples.noise[k] = 0.0
-        trials = [lines.precise_inputs(rows[k], mid[k], offsets[k, j % offsets.shape[1]]) for j in _TRIAL]
+        trials = [
+            lines.precise_inputs(rows[k], mid[k], offsets[k, j % offsets.shape[1]]) for j in _TRIAL
+        ]
         outputs, needed = zip(*(program.settled(at, 53, LOST_BITS) for at in trials), strict=True)
         with working_bits(max(needed)) as mp:
             if all(mp.isnan(value) for (value,) in outputs) or outputs.count([0]) > 1:

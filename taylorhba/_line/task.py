@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -98,8 +98,13 @@ class Pruner(Protocol):
 class LineSolver(Protocol):
     """A way to chart a function that is analytic inside the one stretch of each line."""
 
-    def chart(self, lines: Lines, lo: Floats, hi: Floats, task: Task, prune: Pruner | None) -> Chart:
+    def chart(
+        self, lines: Lines, lo: Floats, hi: Floats, task: Task, prune: Pruner | None
+    ) -> Chart:
         """The sign chart of the function of `lines`."""
+
+    def pieces(self, lines: Lines, lo: Floats, hi: Floats, task: Task) -> list[Any]:
+        """The `numpy.polynomial` objects that the chart would be read from, if there are any."""
 
 
 @dataclass(frozen=True)
@@ -113,6 +118,8 @@ class Task:
     """Panels allowed: in all if thorough (about five million extrema), else for each line."""
     deadline: float = math.inf
     """On the clock of `time.monotonic`."""
+    caveats: set[str] = field(default_factory=set)
+    """Where a solver says, as a message for the user, that its chart is not accurate."""
 
     def out_of_time(self) -> bool:
         """Whether the deadline has passed."""

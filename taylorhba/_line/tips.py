@@ -78,7 +78,11 @@ def steady_sign(lines: Lines, tips: Panels) -> Floats:
                 hopeful[k] = j == 0 or j >= FEWEST_RUNGS
                 break
             sign[k, j], size[k, j] = mp.sign(exact), min(mp.log(abs(exact), 2), FARTHEST)
-            if j % 4 == 3 and j > FEWEST_RUNGS and not _steady(sign[k : k + 1], size[k : k + 1], heights[k : k + 1]):
+            if (
+                j % 4 == 3
+                and j > FEWEST_RUNGS
+                and not _steady(sign[k : k + 1], size[k : k + 1], heights[k : k + 1])
+            ):
                 break
     remote = (tips.gradings > 0) | np.isnan(sign[:, -1])
     return np.where(hopeful & _steady(sign, size, heights, remote), sign[:, 0], np.nan)

@@ -56,7 +56,9 @@ class Stage:
         for template, members in group_by_template(slices).items():
             fixed = [slices[k].fixed for k in members]
             fill = self.owner.tape_of([node for nodes in fixed for node in nodes])
-            families.append(Family(Function.of_template(template, len(fixed[0])), fixed, fill, len(ordered)))
+            families.append(
+                Family(Function.of_template(template, len(fixed[0])), fixed, fill, len(ordered))
+            )
             ordered += [factors[k] for k in members]
         return families, ordered
 

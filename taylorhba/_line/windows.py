@@ -35,7 +35,9 @@ def is_among(row: Ints, x: Floats, rows: Ints, points: Floats) -> Bools:
     """Whether each (row, x) is one of the given pairs."""
     known = set(zip(rows.tolist(), points.tolist(), strict=True))
     found = np.isin(x, points)
-    found[found] = [pair in known for pair in zip(row[found].tolist(), x[found].tolist(), strict=True)]
+    found[found] = [
+        pair in known for pair in zip(row[found].tolist(), x[found].tolist(), strict=True)
+    ]
     return found
 
 
@@ -45,5 +47,7 @@ def clear_of_cuts(turns: Turns, windows: Ranges, ranges: Ranges) -> Turns:
     cut = ~is_among(rows, ends, np.tile(ranges.row, 2), np.append(ranges.lo, ranges.hi))
     if not cut.any():
         return turns
-    starts, stops = (is_among(turns.row, x, rows[cut], ends[cut]) for x in (turns.start, turns.stop))
+    starts, stops = (
+        is_among(turns.row, x, rows[cut], ends[cut]) for x in (turns.start, turns.stop)
+    )
     return take(turns, ~(starts | stops) | (starts & stops & (turns.stop > turns.start)))

@@ -26,7 +26,9 @@ def distinct(land: Landscape, found: Found, most: int = KEPT) -> Found:
     if len(found.fun) < 2:
         return found
     x, width = found.x, land.box.width
-    reach = SAME_POINT * np.where(land.box.infinite, 1 + np.abs(x), np.minimum(width, np.abs(x) + width / 100))
+    reach = SAME_POINT * np.where(
+        land.box.infinite, 1 + np.abs(x), np.minimum(width, np.abs(x) + width / 100)
+    )
     # A few variables rule out nearly every pair cheaply.
     few = slice(None, None, -(-x.shape[1] // 3))
     close = (np.abs(x[:, None, few] - x[None, :, few]) <= reach[:, None, few]).all(axis=2)
@@ -57,7 +59,9 @@ def separated(land: Landscape, found: Found) -> Bools:
         here, there = found.x[1:], found.x[nearest]
         probes = here + BETWEEN[:, None, None] * (there - here)
         inside = land.box.project(probes.reshape(-1, here.shape[1]))
-        heights = np.where((inside == probes.reshape(inside.shape)).all(axis=1), land(inside), np.inf)
+        heights = np.where(
+            (inside == probes.reshape(inside.shape)).all(axis=1), land(inside), np.inf
+        )
         margin = slack(land, found.fun[0]) + TIE * np.abs(found.fun[1:])
         apart[1:] = heights.reshape(len(BETWEEN), -1).max(axis=0) > found.fun[1:] + margin
     return apart

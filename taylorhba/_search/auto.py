@@ -90,7 +90,8 @@ class Auto:
             tie_rounds += ties > earlier
             lonely = len(known.fun) == ties
             if lowest == -np.inf or (
-                not more_ties and (at_floor or stalled >= effort * (1 if lonely else PATIENCE * math.sqrt(n / 2)))
+                not more_ties
+                and (at_floor or stalled >= effort * (1 if lonely else PATIENCE * math.sqrt(n / 2)))
             ):
                 return
 
@@ -105,7 +106,9 @@ def _floor(land: Landscape) -> float:
 def _fresh(land: Landscape, count: int, rng: np.random.Generator) -> Floats:
     """Random points: half of them the best of many, and half as they come, where they are real."""
     many = count * SAMPLES_PER_START // 2
-    points = np.concatenate([land.box.sample(many, rng), land.box.sample(many, rng, logarithmic=True)])
+    points = np.concatenate(
+        [land.box.sample(many, rng), land.box.sample(many, rng, logarithmic=True)]
+    )
     values = land(points)
     if land.model.constraints:
         undefined = np.isnan(land.raw(points)).any(axis=0)
@@ -114,7 +117,10 @@ def _fresh(land: Landscape, count: int, rng: np.random.Generator) -> Floats:
     # The best of a small group, not of all, so that they do not crowd into one basin.
     groups = np.argsort(undefined, kind="stable")
     winners = rng.permutation(len(points)).reshape(count, -1)
-    winners = winners[np.arange(count), np.where(undefined, np.inf, np.minimum(values, 1e308))[winners].argmin(axis=1)]
+    winners = winners[
+        np.arange(count),
+        np.where(undefined, np.inf, np.minimum(values, 1e308))[winners].argmin(axis=1),
+    ]
     return points[np.append(winners[: (count + 1) // 2], groups[: count // 2])]
 
 
@@ -124,7 +130,13 @@ def _openings(land: Landscape, x0: Floats | None, width: int, rng: np.random.Gen
     if x0 is not None:
         points = np.concatenate([x0[None], points])
     swept = land.spread(_sweeps, points[: max(1, min(width // 2, 60 // points.shape[1]))], rng).x
-    return np.concatenate([swept, points[: 1 + width // 2 if points.shape[1] <= 10 else 1], _recombinations(land, swept, rng)])
+    return np.concatenate(
+        [
+            swept,
+            points[: 1 + width // 2 if points.shape[1] <= 10 else 1],
+            _recombinations(land, swept, rng),
+        ]
+    )
 
 
 def _sweeps(land: Landscape, points: Floats, seed: int) -> Found:
@@ -150,10 +162,26 @@ def _hops(land: Landscape, known: Found, width: int, rng: np.random.Generator) -
     known.source[chosen] += 1
     found = land.spread(_neighbours, known.x[chosen], rng, known.x[: 2 * LINES])
     # Drop the minima that are known already, and give each parent its share of the rest.
-    found = archive.distinct(land, join([take(known, slice(STARTS))._replace(fun=known.fun[:STARTS] * 0 - np.inf, source=known.source[:STARTS] * 0 - 1), found]))
+    found = archive.distinct(
+        land,
+        join(
+            [
+                take(known, slice(STARTS))._replace(
+                    fun=known.fun[:STARTS] * 0 - np.inf, source=known.source[:STARTS] * 0 - 1
+                ),
+                found,
+            ]
+        ),
+    )
     found = take(found, found.source >= 0)
     order = np.argsort(rank_in_group(found.source, found.fun), kind="stable")
-    return np.concatenate([found.x[order[:width]], _fresh(land, max(1, width // 3), rng), _recombinations(land, known.x, rng)])
+    return np.concatenate(
+        [
+            found.x[order[:width]],
+            _fresh(land, max(1, width // 3), rng),
+            _recombinations(land, known.x, rng),
+        ]
+    )
 
 
 def _neighbours(land: Landscape, parents: Floats, seed: int, others: Floats) -> Found:
@@ -167,8 +195,12 @@ def _neighbours(land: Landscape, parents: Floats, seed: int, others: Floats) -> 
         rng.standard_normal((count, each, n)) * land.box.width,
     ]
     if n <= DENSE:
-        _, _, hessian = derivatives(land, parents, kink_sizes(land) * np.full(count, FIRST_ROUNDING))
-        scaled = np.nan_to_num(hessian * land.box.width[:, None] * land.box.width, posinf=0, neginf=0)
+        _, _, hessian = derivatives(
+            land, parents, kink_sizes(land) * np.full(count, FIRST_ROUNDING)
+        )
+        scaled = np.nan_to_num(
+            hessian * land.box.width[:, None] * land.box.width, posinf=0, neginf=0
+        )
         vectors = np.linalg.eigh(scaled)[1].swapaxes(1, 2) * land.box.width
         kinds.append(vectors[:, rng.permutation(n)[:each]])
     parts = []
@@ -185,7 +217,9 @@ def _neighbours(land: Landscape, parents: Floats, seed: int, others: Floats) -> 
     source = np.arange(count).repeat(directions.shape[1])
     directions = directions.reshape(-1, n)
     usable = np.abs(directions).max(axis=1) > 0
-    directions = directions[usable] / np.abs(directions[usable] / land.box.width).max(axis=1)[:, None]
+    directions = (
+        directions[usable] / np.abs(directions[usable] / land.box.width).max(axis=1)[:, None]
+    )
     found, _ = along(land, parents[source[usable]], directions, keep=4)
     return join([*parts, found._replace(source=source[usable][found.source])])
 

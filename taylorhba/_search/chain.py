@@ -57,8 +57,12 @@ def tree_of(model: Model) -> Tree | None:
             owned[clique[0] or order[1]].append(term)
         for child, other in (clique, clique[::-1]) if len(clique) == 2 else ():
             owned.get(child, []).extend([term] * int(parent[child] == other))
-    groups = ([v for v, o in zip(model.variables, odd, strict=True) if o == side] for side in (0, 1))
-    tables = Tape([model.node.graph.add(terms) for terms in owned.values()], *groups, model.parameters)
+    groups = (
+        [v for v, o in zip(model.variables, odd, strict=True) if o == side] for side in (0, 1)
+    )
+    tables = Tape(
+        [model.node.graph.add(terms) for terms in owned.values()], *groups, model.parameters
+    )
     return Tree(order[1:], parent, odd, tables)
 
 
@@ -73,7 +77,9 @@ def recombined(land: Landscape, tree: Tree, parents: Floats, rng: np.random.Gene
     values = box.project(np.concatenate([parents, grid])).T
     land.evaluations += size**2
     tables = tree.tables(
-        values[tree.odd == 0][:, :, None], values[tree.odd == 1][:, None], land.parameters[:, None, None]
+        values[tree.odd == 0][:, :, None],
+        values[tree.odd == 1][:, None],
+        land.parameters[:, None, None],
     )
     tables[np.isnan(tables)] = np.inf
     cost, reply = np.zeros((count, size)), np.zeros((count, size), dtype=int)

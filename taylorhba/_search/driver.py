@@ -71,12 +71,21 @@ def search(problem: Problem, settings: Settings) -> Outcome:
     offset = _offset(problem, parts)
     quick = replace(task, thorough=False, panels=SEARCH_PANELS)
     lands = [
-        Landscape(block.model, problem.box.part(block.variables), problem.values, quick, settings.mapper)
+        Landscape(
+            block.model, problem.box.part(block.variables), problem.values, quick, settings.mapper
+        )
         for block in blocks[len(solved) :]
     ]
     runs = [
-        settings.method.search(land, None if settings.x0 is None else settings.x0[block.variables], settings.effort, rng)
-        for land, block, rng in zip(lands, blocks[len(solved) :], settings.rng.spawn(len(lands)), strict=True)
+        settings.method.search(
+            land,
+            None if settings.x0 is None else settings.x0[block.variables],
+            settings.effort,
+            rng,
+        )
+        for land, block, rng in zip(
+            lands, blocks[len(solved) :], settings.rng.spawn(len(lands)), strict=True
+        )
     ]
     history: list[float] = []
     status = Status.CONVERGED
@@ -84,13 +93,17 @@ def search(problem: Problem, settings: Settings) -> Outcome:
     for latest in _in_step(runs):
         leaders: list[Found | Optima] = [*solved, *latest]
         complete = all(len(part.fun) for part in leaders)
-        history.append(math.fsum([offset, *(part.fun[0] for part in leaders)]) if complete else math.inf)
+        history.append(
+            math.fsum([offset, *(part.fun[0] for part in leaders)]) if complete else math.inf
+        )
         if task.out_of_time():
             status = Status.TIME_LIMIT
         if settings.report and complete:
             x = _assembled(blocks, leaders, [(0,) * len(blocks)])[0]
             try:
-                settings.report(x, history[-1], len(history), spent + sum(land.evaluations for land in lands))
+                settings.report(
+                    x, history[-1], len(history), spent + sum(land.evaluations for land in lands)
+                )
             except StopIteration:
                 status = Status.STOPPED
         if status is not Status.CONVERGED:
@@ -131,7 +144,9 @@ def _offset(problem: Problem, parts: Blocks) -> float:
     return float(offset)
 
 
-def _assembled(blocks: list[Block], parts: list[Found | Optima], picks: list[tuple[int, ...]]) -> Floats:
+def _assembled(
+    blocks: list[Block], parts: list[Found | Optima], picks: list[tuple[int, ...]]
+) -> Floats:
     """The point made of the picked optimum of each block, for each row of picks."""
     choice = np.array(picks).T
     x = np.empty((len(picks), sum(len(block.variables) for block in blocks)))
@@ -146,7 +161,9 @@ def _picks(optima: list[Optima], variables: int) -> list[tuple[int, ...]]:
         return [(k,) for k in range(len(optima[0].fun))]
     most = max(1, min(MOST_LISTED, MOST_ENTRIES // (10 * variables)))
     ties = [
-        1 if len(part.fun) == 1 else max(1, int((part.fun <= part.fun[0] + TIE * np.abs(part.fun[:3]).max()).sum()))
+        1
+        if len(part.fun) == 1
+        else max(1, int((part.fun <= part.fun[0] + TIE * np.abs(part.fun[:3]).max()).sum()))
         for part in optima
     ]
     picks = list(itertools.islice(itertools.product(*map(range, ties)), most))
@@ -160,7 +177,12 @@ def _picks(optima: list[Optima], variables: int) -> list[tuple[int, ...]]:
 
 
 def _outcome(
-    blocks: list[Block], optima: list[Optima], offset: float, status: Status, nfev: int, history: list[float]
+    blocks: list[Block],
+    optima: list[Optima],
+    offset: float,
+    status: Status,
+    nfev: int,
+    history: list[float],
 ) -> Outcome:
     count = sum(len(block.variables) for block in blocks)
     complete = all(part.complete for part in optima)

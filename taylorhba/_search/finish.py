@@ -59,7 +59,10 @@ def finish(land: Landscape, found: Found) -> Optima:
         if better is None:
             break
         rest = optima.fun[1:] >= better.fun[0]
-        columns = (np.concatenate([new, old[1:][rest]]) for new, old in zip(better[:3], optima[:3], strict=True))
+        columns = (
+            np.concatenate([new, old[1:][rest]])
+            for new, old in zip(better[:3], optima[:3], strict=True)
+        )
         optima = Optima(*columns, unbounded=better.unbounded)  # type: ignore[call-arg]
     if np.isinf(optima.fun[0]):
         optima.attained[0] = False
@@ -94,7 +97,8 @@ def _switches(model: Model) -> tuple[Tape, bool]:
     switches = [
         switch
         for node, breaks in broken
-        if breaks and not (node.op == "pow" and node.args[1].op == "number" and node.args[1].value > 0)
+        if breaks
+        and not (node.op == "pow" and node.args[1].op == "number" and node.args[1].value > 0)
         for switch in breaks.switches(node.args[0])
     ]
     jumps = any(node.op in ("floor", "sign", "where") for node in moving)
@@ -108,13 +112,18 @@ def _is_exposed(land: Landscape, x: Floats) -> bool:
     tape, _ = land.model.keep(_switches)
     if not tape.count:
         return False
-    values = tape(np.concatenate([x[None], land.survey]).T[..., None], land.parameters[:, None, None])
+    values = tape(
+        np.concatenate([x[None], land.survey]).T[..., None], land.parameters[:, None, None]
+    )
     return bool((np.abs(values[:, 0, 0]) <= AT_BREAK * typical_sizes(values[:, 1:, 0])).any())
 
 
 def _is_attained(land: Landscape, x: Floats) -> bool:
     strict = np.array([constraint.sign == "<" for constraint in land.model.constraints])
-    if strict.any() and (strict & (land.raw(x[None])[1:, 0] >= -AT_BREAK * land.tolerances / archive.TIE)).any():
+    if (
+        strict.any()
+        and (strict & (land.raw(x[None])[1:, 0] >= -AT_BREAK * land.tolerances / archive.TIE)).any()
+    ):
         return False
     return land.box.holds(x)
 
@@ -139,8 +148,16 @@ def _best_through(land: Landscape, x: Floats, value: float) -> Optima | None:
     land.evaluations += lines.tally.take()
     margin = archive.slack(land, value) if np.isfinite(value) else 0.0
     # A point that is approached and no worse matters, unless the line also attains that value.
-    news = [(k, o) for k, o in results if o.fun[0] < value - margin or (not o.attained[0] and o.fun[0] <= value + margin)]
-    news = news or [(k, o) for k, o in results if o.fun[0] <= value and o.x[0, 0] != x @ directions[k] and k < len(axes)]
+    news = [
+        (k, o)
+        for k, o in results
+        if o.fun[0] < value - margin or (not o.attained[0] and o.fun[0] <= value + margin)
+    ]
+    news = news or [
+        (k, o)
+        for k, o in results
+        if o.fun[0] <= value and o.x[0, 0] != x @ directions[k] and k < len(axes)
+    ]
     if not news:
         return None
     k, line = min(news, key=lambda entry: (entry[1].fun[0], bool(entry[1].attained[0])))

@@ -93,7 +93,9 @@ class Landscape:
     @cached_property
     def typical(self) -> Floats:
         """The typical size of the objective, and then of each constraint."""
-        self.evaluations -= len(self.survey)  # each worker repeats this, and the count must not tell
+        self.evaluations -= len(
+            self.survey
+        )  # each worker repeats this, and the count must not tell
         return typical_sizes(self.raw(self.survey))
 
     @cached_property

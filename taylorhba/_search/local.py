@@ -31,7 +31,9 @@ def descend(land: Landscape, points: Floats, iterations: int, best: float = np.i
     ends = np.array([p if land.task.out_of_time() else method(land, p, iterations) for p in points])
     before, after = land(points), land(ends)
     kept = before < after
-    return Found(np.where(kept[:, None], points, ends), np.minimum(before, after), np.arange(len(ends)))
+    return Found(
+        np.where(kept[:, None], points, ends), np.minimum(before, after), np.arange(len(ends))
+    )
 
 
 def _quasi_newton(land: Landscape, start: Floats, iterations: int) -> Floats:
@@ -43,7 +45,9 @@ def _quasi_newton(land: Landscape, start: Floats, iterations: int) -> Floats:
 
     def objective(x: Floats, rounding: float) -> tuple[float, Floats]:
         land.evaluations += 1
-        out = smooth.first_order(x[:, None, None], land.parameters[:, None, None], sizes * rounding).ravel()
+        out = smooth.first_order(
+            x[:, None, None], land.parameters[:, None, None], sizes * rounding
+        ).ravel()
         return (out[0], out[1:]) if np.isfinite(out).all() else (np.inf, np.zeros_like(x))
 
     def watch_clock(_: Floats) -> None:
@@ -55,7 +59,14 @@ def _quasi_newton(land: Landscape, start: Floats, iterations: int) -> Floats:
     while rounding >= LAST_ROUNDING:
         bounds = scipy.optimize.Bounds(lo[0], hi[0])
         x = scipy.optimize.minimize(
-            objective, x, (rounding,), "L-BFGS-B", True, bounds=bounds, callback=watch_clock, options=options
+            objective,
+            x,
+            (rounding,),
+            "L-BFGS-B",
+            True,
+            bounds=bounds,
+            callback=watch_clock,
+            options=options,
         ).x
         rounding *= SHARPENING
     return x
@@ -79,7 +90,11 @@ def _constrained(land: Landscape, start: Floats, iterations: int) -> Floats:
 
     start = restored(land, start)
     lo, hi = (ends[0] for ends in land.box.around(start[None]))
-    unit = np.where(land.box.infinite, 1 + np.abs(start), np.minimum(land.box.width, np.abs(start) + land.box.width / 100))
+    unit = np.where(
+        land.box.infinite,
+        1 + np.abs(start),
+        np.minimum(land.box.width, np.abs(start) + land.box.width / 100),
+    )
     rates = np.abs(_jacobian(land, start) * unit).max(axis=1)
     size = np.where(rates > EPS * land.typical, rates, land.typical)
     equal = np.array([constraint.sign == "==" for constraint in land.model.constraints])
@@ -91,7 +106,9 @@ def _constrained(land: Landscape, start: Floats, iterations: int) -> Floats:
             if slopes:
                 known[key] = _jacobian(land, x) * unit / size[:, None]
             else:  # an undefined value must look bad, so that the line search backs off
-                known[key] = np.nan_to_num(land.raw(x[None])[:, 0] / size, nan=_BAD, posinf=_BAD, neginf=-_BAD)
+                known[key] = np.nan_to_num(
+                    land.raw(x[None])[:, 0] / size, nan=_BAD, posinf=_BAD, neginf=-_BAD
+                )
         return known[key]
 
     constraints = [

@@ -11,7 +11,9 @@ from .landscape import Found, Landscape
 from .slices import Directions, axis_families
 
 
-def _line_minima(land: Landscape, lines: Lines, lo: Floats, hi: Floats, best: Floats | None) -> Turns:
+def _line_minima(
+    land: Landscape, lines: Lines, lo: Floats, hi: Floats, best: Floats | None
+) -> Turns:
     """The minima on each line. With `best`, those above it may be left out."""
     usable = np.flatnonzero(hi > lo)
     if not len(usable):
@@ -42,7 +44,9 @@ def along(
     return Found(x, turns.value, turns.row), turns.x
 
 
-def along_axes(land: Landscape, points: Floats, axes: Ints, keep: int) -> tuple[Ints, Ints, Floats, Floats]:
+def along_axes(
+    land: Landscape, points: Floats, axes: Ints, keep: int
+) -> tuple[Ints, Ints, Floats, Floats]:
     """The lowest `keep` minima along each of the axes through each point.
 
     Returns, for each, the point, the axis, the new coordinate, and the change in the objective.

@@ -54,7 +54,11 @@ class Smooth:
             if self.kinks or node.op in ("abs", "max", "pow"):
                 new[node] = self._rounded(node, args)
         self.node = new.get(model.node, model.node)
-        self._inputs = model.variables, model.parameters, slots(model.node.graph, len(self.kinks), "w")
+        self._inputs = (
+            model.variables,
+            model.parameters,
+            slots(model.node.graph, len(self.kinks), "w"),
+        )
 
     def _width(self, original: Node) -> Node:
         self.kinks.append(original)
@@ -69,7 +73,12 @@ class Smooth:
                 a, b, *args = args
                 args.append((a + b + ((a - b) ** 2 + width) ** HALF) / 2)
             return args[0]
-        if node.op == "pow" and args[1].op == "number" and 0 < args[1].value < 1 and _is_norm(args[0]):
+        if (
+            node.op == "pow"
+            and args[1].op == "number"
+            and 0 < args[1].value < 1
+            and _is_norm(args[0])
+        ):
             return (args[0] + self._width(node.args[0] ** HALF) ** 2) ** args[1]
         return node.graph.like(node, args) if args else node
 
@@ -105,7 +114,8 @@ def _is_norm(node: Node) -> bool:
     terms = terms_of(node)
     factors = [f for term in terms for f in (term.args if term.op == "mul" else [term])]
     return all(
-        (f.op == "number" and f.value > 0) or (f.op == "pow" and f.args[1].op == "number" and f.args[1].value % 2 == 0)
+        (f.op == "number" and f.value > 0)
+        or (f.op == "pow" and f.args[1].op == "number" and f.args[1].value % 2 == 0)
         for f in factors
     )
 
@@ -140,21 +150,33 @@ def newton(land: Landscape, points: Floats, iterations: int, best: float) -> Fou
         value, slope, hessian = derivatives(land, here, widths)
         value[np.isnan(value)] = np.inf
         pinned = np.where(slope > 0, here <= lo[todo], here >= hi[todo]) | ~np.isfinite(slope)
-        steps, promise = _fan(slope, hessian, pinned, land.box.width + np.abs(here) * land.box.infinite)
+        steps, promise = _fan(
+            slope, hessian, pinned, land.box.width + np.abs(here) * land.box.infinite
+        )
         trials = here[:, None] + steps * reach[todo, None, None]
         trials = np.minimum(np.maximum(trials, lo[todo, None]), hi[todo, None])
         land.evaluations += trials.size // n
-        outcomes = smooth.value(trials.transpose(2, 0, 1), land.parameters[:, None, None], widths[..., None])[0]
+        outcomes = smooth.value(
+            trials.transpose(2, 0, 1), land.parameters[:, None, None], widths[..., None]
+        )[0]
         outcomes[np.isnan(outcomes)] = np.inf
         # At the very end values no longer tell, but Newton's step still sharpens the point.
         settled = promise <= 4 * EPS * np.abs(value)
-        choice = np.where(settled & (outcomes[:, 0] <= value + 16 * EPS * np.abs(value)), 0, outcomes.argmin(axis=1))
+        choice = np.where(
+            settled & (outcomes[:, 0] <= value + 16 * EPS * np.abs(value)),
+            0,
+            outcomes.argmin(axis=1),
+        )
         rows = np.arange(len(todo))
         chosen, lowest = trials[rows, choice], outcomes[rows, choice]
-        moved = (lowest < value) | (settled & (choice == 0) & (lowest <= value + 16 * EPS * np.abs(value)))
+        moved = (lowest < value) | (
+            settled & (choice == 0) & (lowest <= value + 16 * EPS * np.abs(value))
+        )
         x[todo[moved]] = chosen[moved]
         reach[todo] = np.where(moved, np.minimum(reach[todo] / RETREAT, 1.0), reach[todo] * RETREAT)
-        still = (np.abs(chosen - here) <= EPS * (np.abs(here) + EPS**0.5 * land.box.width)).all(axis=1)
+        still = (np.abs(chosen - here) <= EPS * (np.abs(here) + EPS**0.5 * land.box.width)).all(
+            axis=1
+        )
         done = settled | still | (reach[todo] < RETREAT**RETREATS / 2) | np.isinf(lowest)
         if not smooth.kinks:
             best = min(best, lowest.min())
@@ -163,7 +185,10 @@ def newton(land: Landscape, points: Floats, iterations: int, best: float) -> Fou
             actual = land(x[todo])
             best, blur = min(best, actual.min()), np.abs(actual - lowest)
             ready = done | (promise < HOPELESS**0.5 * blur) | (promise < HOPELESS * (actual - best))
-            done = ready & ((rounding[todo] < LAST_ROUNDING) | (np.maximum(promise, blur) < HOPELESS**0.5 * (actual - best)))
+            done = ready & (
+                (rounding[todo] < LAST_ROUNDING)
+                | (np.maximum(promise, blur) < HOPELESS**0.5 * (actual - best))
+            )
             done |= settled & (blur <= EPS * np.abs(actual))
             rounding[todo[ready]] *= SHARPENING
             reach[todo[ready]] = 1.0
@@ -171,8 +196,12 @@ def newton(land: Landscape, points: Floats, iterations: int, best: float) -> Fou
         if not len(todo) or land.task.out_of_time():
             break
     before, after = land(np.concatenate([points, x])).reshape(2, -1)
-    worse = after > before + 16 * EPS * np.abs(before)  # rounding a kink can lead off a sharp minimum
-    return Found(np.where(worse[:, None], points, x), np.where(worse, before, after), np.arange(count))
+    worse = after > before + 16 * EPS * np.abs(
+        before
+    )  # rounding a kink can lead off a sharp minimum
+    return Found(
+        np.where(worse[:, None], points, x), np.where(worse, before, after), np.arange(count)
+    )
 
 
 def _fan(slope: Floats, hessian: Floats, pinned: Floats, width: Floats) -> tuple[Floats, Floats]:

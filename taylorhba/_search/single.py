@@ -94,7 +94,9 @@ def optima_on(lines: Lines, ranges: Ranges, task: Task) -> list[Optima]:
     np.minimum.at(best, minima.row, minima.value)
     level = best[minima.row]
     ranked = np.where(minima.value <= level + 4 * EPS * np.abs(level), level, minima.value)
-    minima = take(minima, np.lexsort((-minima.x, np.abs(minima.x), ~minima.attained, ranked, minima.row)))
+    minima = take(
+        minima, np.lexsort((-minima.x, np.abs(minima.x), ~minima.attained, ranked, minima.row))
+    )
     edges = np.searchsorted(minima.row, np.arange(len(offset) + 1)).tolist()
     x, fun = minima.x[:, None], with_offset(lines, minima, offset)
     open_, falls = set(holes.row.tolist()), set(minima.row[minima.place == Place.POLE].tolist())

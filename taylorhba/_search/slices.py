@@ -59,7 +59,9 @@ def families(pieces: Sequence[Slice], *inputs: Sequence[Node]) -> list[Family]:
     for template, members in group_by_template(pieces).items():
         fixed = [pieces[k].fixed for k in members]
         fill = Tape([node for nodes in fixed for node in nodes], *inputs)
-        found.append(Family(np.array(members), Function.of_template(template, len(fixed[0])), fixed, fill))
+        found.append(
+            Family(np.array(members), Function.of_template(template, len(fixed[0])), fixed, fill)
+        )
     return found
 
 

@@ -64,8 +64,10 @@ class _Remote:
             ) from error
         if len(replies) != len(parcels) or not all(isinstance(r, tuple) for r in replies):
             raise TaylorHBAError("workers must work like map: one result for each item, in order")
-        landscape.evaluations += sum(count for _, count in replies)
-        return [Found(*found) for found, _ in replies]
+        for _, evaluations, caveats in replies:
+            landscape.evaluations += evaluations
+            landscape.task.caveats.update(caveats)
+        return [Found(*found) for found, _, _ in replies]
 
 
 class _Parcel:
@@ -79,9 +81,9 @@ _unpickled = lru_cache(maxsize=8)(pickle.loads)
 """Keeps a worker's models, and with them all that was compiled from them."""
 
 
-def _work(parcel: _Parcel) -> tuple[tuple[Any, ...], int]:
+def _work(parcel: _Parcel) -> tuple[tuple[Any, ...], int, set[str]]:
     model, box, parameters, task = parcel.setting
     task = replace(task, deadline=task.deadline + time.monotonic())
     landscape = Landscape(_unpickled(model), box, parameters, task)
     with np.errstate(all="ignore"):
-        return tuple(parcel.job(landscape, *parcel.call)), landscape.evaluations
+        return tuple(parcel.job(landscape, *parcel.call)), landscape.evaluations, task.caveats
