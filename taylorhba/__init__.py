@@ -10,6 +10,7 @@ from ._line.chebyshev import Chebyshev
 from ._objective import Objective
 from ._optimum import Progress
 from ._results import ExtremaResult, Extremum, OptimizeResult, RootsResult
+from ._scipy import scipy_method
 from ._search.shba import SHBA
 from ._status import Status
 from ._verbs import extrema, maximize, minimize, roots
@@ -31,4 +32,5 @@ __all__ = [
     "maximize",
     "minimize",
     "roots",
+    "scipy_method",
 ]

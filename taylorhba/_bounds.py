@@ -86,7 +86,8 @@ def pieces_of(name: str, span: Any) -> list[Piece]:
     if not _is_range(span):
         raise TaylorHBAError(f"the bounds of {name} must be a pair (lo, hi), not {span!r:.60}")
     if not _is_set(span):
-        return [_piece(name, *span, True, True)]
+        lo, hi = span
+        return [_piece(name, lo, hi, True, True)]
     pieces = []
     for part in span.args if span.is_Union else [span]:
         if part.is_Interval:

@@ -22,7 +22,8 @@ def nodes(count: int) -> Floats:
 
 @cache
 def _transform(count: int) -> Floats:
-    matrix = np.cos(np.outer(np.pi * (np.arange(count, 0, -1) - 0.5) / count, np.arange(count)))
+    angles = np.pi * (np.arange(count, 0, -1) - 0.5) / count
+    matrix: Floats = np.cos(np.outer(angles, np.arange(count)))
     matrix[:, 0] /= 2
     return matrix * (2 / count)
 

@@ -60,7 +60,7 @@ class Extremum:
 
 
 class Extrema(Sequence[Extremum]):
-    """Extrema sorted by x. The attributes `x` and `value` hold those of all of them as arrays."""
+    """Extrema sorted by x. The attributes `x`, `value` and `attained` are arrays over them all."""
 
     def __init__(
         self,
@@ -72,7 +72,7 @@ class Extrema(Sequence[Extremum]):
         stop: NDArray[Any],
     ) -> None:
         self._columns = tuple(map(_read_only, (x, value, place, attained, start, stop)))
-        self.x, self.value = self._columns[:2]
+        self.x, self.value, _, self.attained = self._columns[:4]
 
     def __len__(self) -> int:
         return len(self.x)
@@ -251,7 +251,7 @@ class ExtremaResult(_ListResult):
 
     @cached_property
     def polynomial(self) -> tuple[Any, ...]:
-        """The pieces that approximate the derivative, as `numpy.polynomial` objects with domains."""
+        """The pieces of the derivative, as `numpy.polynomial` objects with their domains."""
         from ._listing import derivative_pieces
 
         return derivative_pieces(self._problem, self._solver)

@@ -105,10 +105,8 @@ def _optimize(sense: int, **given: Any) -> OptimizeResult:
     method, rng = _options.method_of(given["method"]), _options.generator_of(given["rng"])
     effort = _options.positive(given["effort"], "effort")
     digits, gap = _options.digits_of(given["digits"]), _options.positive(given["gap"], "gap")
-    stated = (
-        given[key] for key in ("objective", "bounds", "variables", "parameters", "constraints")
-    )
-    problem = pose(*stated, sense=sense)
+    stated = ("objective", "bounds", "variables", "parameters", "constraints")
+    problem = pose(**{key: given[key] for key in stated}, sense=sense)
     with (
         np.errstate(all="ignore"),
         mapper_for(given["workers"]) as mapper,

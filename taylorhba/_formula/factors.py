@@ -60,7 +60,7 @@ def _powers(root: Node, moving: Mapping[Node, None]) -> Powers:
     for node in walk([root], lambda node: node in moving and _opens(node)):
         parts = [found.get(arg) or {arg: 1} for arg in node.args]
         if node.op == "mul":
-            found[node] = product = {}
+            product = found.setdefault(node, {})
             for part in parts:
                 for base, p in part.items():
                     product[base] = product.get(base, 0) + p

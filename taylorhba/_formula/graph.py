@@ -33,7 +33,7 @@ NAMED = {
 }
 """The irrational and non-finite constants, under their mpmath names."""
 
-_ON_RATIONALS: dict[str, Callable[[Rational], Rational]] = {
+_ON_RATIONALS: dict[str, Callable[[Any], Rational]] = {
     "abs": abs,
     "floor": math.floor,
     "sign": lambda value: (value > 0) - (value < 0),
@@ -174,7 +174,7 @@ class Graph:
         if base.op == "exp" and base.args[0] is self.one:
             return exponent.apply("exp")
         if exponent.op == "number":
-            p = exponent.value
+            p: Rational = exponent.value
             if base.op == "number" and base.value:
                 size = math.log10(abs(base.value.numerator)) - math.log10(base.value.denominator)
                 if size and abs(p) > MAX_DECADES / abs(size):

@@ -117,8 +117,8 @@ class Parser:
         """Put a finished bracket, or the call that it completes, at the end of `outer`."""
         arguments = inside.arguments()
         if opening.kind == "|":
-            value = inside.number(inside.single(arguments), opening.at).apply("abs")
-            outer.append(_Item("value", value, opening.at))
+            size = inside.number(inside.single(arguments), opening.at).apply("abs")
+            outer.append(_Item("value", size, opening.at))
             return
         # In sin^2(x) the power stands between the name and its bracket.
         powered = len(outer) > 2 and outer[-2].kind == "**" and self._function(outer[-3], True)
@@ -332,6 +332,8 @@ class _Flat:
             raise self.parser.fail(item.at, f"put the argument in brackets: {before.text}(...)")
         if item.kind == "number":
             raise self.parser.fail(item.at, "an operator is missing before this number")
+        if "\n" in self.parser.text[before.at : item.at].rstrip(" \t")[-1:]:
+            raise self.parser.fail(item.at, "an operator is missing between this line and the last")
         if divided:
             raise self.parser.fail(item.at, "this could mean (a/b)*c or a/(b*c); add brackets")
         if self.k > 2 and [i.text for i in self.items[self.k - 3 : self.k - 1]] in _OF_E:

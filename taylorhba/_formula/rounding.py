@@ -13,7 +13,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from .._arrays import EPS, TINY, Floats
+from .._arrays import EPS, TINY, Bools, Floats
 from .graph import Node, to_double
 from .tape import Step, Tape, double_function
 
@@ -63,7 +63,7 @@ class _Disturbed:
 
     def given(self, values: Floats) -> Floats:
         """Disturb numbers that come from outside, but for the small whole ones: they are exact."""
-        inexact = (values != np.rint(values)) | (np.abs(values) > 1 / EPS)
+        inexact: Bools = (values != np.rint(values)) | (np.abs(values) > 1 / EPS)
         return values * (1 + self._next(len(values)) * inexact)
 
     def constants(self, leaves: Sequence[Node]) -> Floats:

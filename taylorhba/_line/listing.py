@@ -104,7 +104,8 @@ def _beside(x: Floats, points: Floats) -> Bools:
 
 def _vanishes(lines: Lines, rows: Ints, x: Floats, value: Floats, noise: Floats) -> Bools:
     """Whether the function is zero at each point, and not just too small for doubles."""
-    small = (np.abs(value) <= CERTAIN * noise) & np.isfinite(x) & np.isfinite(noise) | (value == 0)
+    small: Bools = (np.abs(value) <= CERTAIN * noise) & np.isfinite(x) & np.isfinite(noise)
+    small |= value == 0
     unsure = np.flatnonzero(small & ~(noise == 0) & np.isfinite(x))
     sides = np.outer(x[unsure], [1 - NEARBY, 1 + NEARBY]).ravel()
     nearby, blur = lines.with_noise(rows[unsure].repeat(2), sides)

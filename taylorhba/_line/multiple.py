@@ -59,7 +59,7 @@ def double_roots(lines: Lines, stretches: Stretches, task: Task) -> tuple[Bools,
 
 
 def confirmed(lines: Lines, spots: Points) -> Points:
-    """Those of the spots, left by zooming in as far as doubles go, at which the function is zero."""
+    """Those of the spots, left by zooming as far as doubles go, where the function is zero."""
     keep = []
     for row, x in zip(*spots, strict=True):
         here = abs(lines.precisely(row, x, bits=10))

@@ -63,7 +63,7 @@ class Fit(NamedTuple):
 
 
 Fitter = Callable[[Lines, Stretches, Samples, bool], Fit]
-"""``fitter(lines, panels, samples, thorough)``, which is all that sets Taylor and Chebyshev apart."""
+"""``fitter(lines, panels, samples, thorough)``, all that sets Taylor and Chebyshev apart."""
 
 
 def chart_by_panels(
@@ -232,7 +232,7 @@ class _Charting:
         return children
 
     def spare_mpmath(self, panels: Panels, precise: Bools) -> Bools:
-        """Of the panels that doubles fail on, settle double roots and drop those past the budget."""
+        """Where doubles fail, settle double roots and drop the panels past the budget."""
         keep = np.ones(len(precise), dtype=bool)
         doubts = np.flatnonzero(precise & (panels.zooms > 0))
         if len(doubts):
@@ -296,7 +296,7 @@ class _Charting:
                 self.marks.append(take(marks, sure))
 
     def zoom(self, doubts: Panels) -> list[Panels]:
-        """A doubt that clings to 0 or to the end of its line becomes a tip: it could shrink forever."""
+        """A doubt that clings to 0 or to a line's end could shrink forever, so it becomes a tip."""
         stubborn = doubts.zooms > 1
         at_zero = stubborn & (doubts.lo <= 0) & (doubts.hi >= 0)
         narrow = ~at_zero & (doubts.half <= NARROWEST * np.abs(doubts.mid))

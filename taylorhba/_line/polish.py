@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def crossings(lines: Lines, marks: Marks, task: Task) -> Crossings:
 
 
 def _secant(lines: Lines, left: Marks, right: Floats, accuracy: float) -> Floats:
-    """The secant method from the polynomial's root and slope, bisecting when it leaves the bracket."""
+    """The secant method from the polynomial's root and slope, kept in the bracket by bisection."""
     row, a, b, sign, slope = left.row, left.x, right, left.sign, left.slope
     x = np.where((left.guess >= a) & (left.guess <= b), left.guess, a / 2 + b / 2)
     tolerance = np.maximum(4 * EPS * np.abs(x), accuracy * (b - a) * np.isfinite(slope)) + TINY
@@ -74,7 +74,7 @@ def _secant(lines: Lines, left: Marks, right: Floats, accuracy: float) -> Floats
         if not going.all():
             if not going.any():
                 break
-            columns = (todo, row, a, b, sign, x, value, target, tolerance)
+            columns: tuple[Any, ...] = (todo, row, a, b, sign, x, value, target, tolerance)
             todo, row, a, b, sign, x, value, target, tolerance = (c[going] for c in columns)
         new_value = lines(row, target)
         slope, last_step = (new_value - value) / (target - x), np.abs(target - x)

@@ -98,7 +98,7 @@ class Profile(NamedTuple):
 class _Stations(NamedTuple):
     segment: Ints
     order: Ints
-    """Within a segment: 0 for its first point, 1 for the limit there, 2 for a root, 3, 4 likewise."""
+    """In a segment: 0 its first point, 1 the limit there, 2 a root, 3 and 4 the last two."""
     x: Floats
     value: Floats
     error: Floats
@@ -116,11 +116,9 @@ def profile(lines: Lines, ranges: Ranges, task: Task, best: Floats | None = None
     """
     varying, offset = lines.function.without_offset
     every = np.arange(lines.values.shape[1])
-    shift = (
-        lines.of(offset)(every, np.zeros(len(every)))
-        if varying is not lines.function
-        else 0 * every
-    )
+    shift: Floats = np.zeros(len(every))
+    if varying is not lines.function:
+        shift = lines.of(offset)(every, shift)
     whole, lines = lines, lines.of(varying)
     segments, smooth = cut(lines, ranges.stretches, task)
     line = ranges.row[segments.row]

@@ -25,7 +25,7 @@ LOST_BITS = 1500
 """The cancellation that a panel's samples are followed through; it bounds their cost."""
 
 _TRIAL = [0, 17, -2, -1]
-"""The samples that go first in mpmath, to learn what precision a panel needs, or that it is void."""
+"""The samples that go first in mpmath, to learn a panel's precision, or that it is void."""
 
 
 class Samples(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
@@ -17,7 +18,10 @@ RESOLUTION = 2.0**-42
 which leaves room for the rounding error of the formula that places them."""
 
 INSIDE = 0.4871
-"""Where in a stretch to look or to cut; off centre, because symmetric formulas are special there."""
+"""Where in a stretch to look or to cut; off centre, where symmetric formulas are special."""
+
+INTERRUPTED = threading.Event()
+"""Set by the command line on Ctrl-C. Every task is then out of time, and hands in what it has."""
 
 
 class Stretches(NamedTuple):
@@ -123,4 +127,4 @@ class Task:
 
     def out_of_time(self) -> bool:
         """Whether the deadline has passed."""
-        return time.monotonic() > self.deadline
+        return time.monotonic() > self.deadline or INTERRUPTED.is_set()

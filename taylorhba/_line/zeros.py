@@ -38,7 +38,7 @@ def zeros(lines: Lines, lo: Floats, hi: Floats, task: Task) -> Zeros:
 
 
 def shortest(x: Floats) -> Floats:
-    """Each number, or the short decimal that it misses only by rounding: 3 for 2.9999999999999996."""
+    """Each number, or the short decimal that it misses by rounding: 3 for 2.9999999999999996."""
     places = np.clip(SHORT_DIGITS - 1 - np.floor(np.log10(np.abs(x))), 0, 22)  # 10**22 is exact
     scale = 10.0**places
     short = np.rint(x * scale) / scale

@@ -215,7 +215,7 @@ def _with_pinned(problem: Problem, settings: Settings) -> Outcome:
         model=Model(model.node, variables, [*model.parameters, *parameters], model.constraints),
         box=box.part(free),
         values=np.append(problem.values, box.lo[held]),
-        given=(*problem.given, *(box.pieces[k][0].given[0] for k in held)),
+        given=(*problem.given, *(box.pieces[k][0].given[0] for k in held.tolist())),
     )
 
     def widened(points: Floats) -> Floats:

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import EPS, Floats, take
+from .._arrays import EPS, Floats, join, take
 from .._formula.graph import dependents
 from .._formula.operations import breaks_of
 from .._formula.precise import Precise, context
@@ -28,6 +28,9 @@ from .slices import Directions
 AT_BREAK = 1e-7
 """A point is at a break if a switch is under this share of its typical size; about sqrt(EPS),
 which is as close as a search comes to a smooth minimum's place by values alone."""
+
+ACTIVE = 100.0
+"""A point within this many tolerances of a constraint's limit is on it (tuned)."""
 
 FAR = 1e3
 """Beyond this, a variable with an infinite range may be on its way out."""
@@ -59,11 +62,11 @@ def finish(land: Landscape, found: Found) -> Optima:
         if better is None:
             break
         rest = optima.fun[1:] >= better.fun[0]
-        columns = (
-            np.concatenate([new, old[1:][rest]])
-            for new, old in zip(better[:3], optima[:3], strict=True)
+        optima = better._replace(
+            x=np.concatenate([better.x, optima.x[1:][rest]]),
+            fun=np.concatenate([better.fun, optima.fun[1:][rest]]),
+            attained=np.concatenate([better.attained, optima.attained[1:][rest]]),
         )
-        optima = Optima(*columns, unbounded=better.unbounded)  # type: ignore[call-arg]
     if np.isinf(optima.fun[0]):
         optima.attained[0] = False
         return optima._replace(unbounded=True)
@@ -120,11 +123,10 @@ def _is_exposed(land: Landscape, x: Floats) -> bool:
 
 def _is_attained(land: Landscape, x: Floats) -> bool:
     strict = np.array([constraint.sign == "<" for constraint in land.model.constraints])
-    if (
-        strict.any()
-        and (strict & (land.raw(x[None])[1:, 0] >= -AT_BREAK * land.tolerances / archive.TIE)).any()
-    ):
-        return False
+    if strict.any():
+        active = land.raw(x[None])[1:, 0] >= -ACTIVE * land.tolerances
+        if (strict & active).any():
+            return False
     return land.box.holds(x)
 
 
@@ -142,7 +144,7 @@ def _best_through(land: Landscape, x: Floats, value: float) -> Optima | None:
         origins = np.concatenate([origins, [x - outward]])
         directions = np.concatenate([directions, [outward / np.abs(outward).max()]])
         ray = Ranges.closed(np.array([len(axes)]), *box.chords(origins[-1:], directions[-1:]))
-        ranges = Ranges(*map(np.append, ranges, ray))
+        ranges = join([ranges, ray])
     lines: Lines = land.model.keep(Directions).lines(origins, directions, land.parameters)
     results = [(k, o) for k, o in enumerate(optima_on(lines, ranges, task)) if len(o.fun)]
     land.evaluations += lines.tally.take()

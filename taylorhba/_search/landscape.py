@@ -36,7 +36,7 @@ class Found(NamedTuple):
 
 
 class Mapper(Protocol):
-    """Runs ``job(landscape, *arguments)`` for each entry of `calls`, in order, here or elsewhere."""
+    """Runs ``job(landscape, *arguments)`` for each of `calls`, in order, here or elsewhere."""
 
     def __call__(
         self, job: Callable[..., Found], landscape: Landscape, calls: list[tuple[Any, ...]]
@@ -93,15 +93,14 @@ class Landscape:
     @cached_property
     def typical(self) -> Floats:
         """The typical size of the objective, and then of each constraint."""
-        self.evaluations -= len(
-            self.survey
-        )  # each worker repeats this, and the count must not tell
+        # Each worker repeats this, and the count must not depend on the workers.
+        self.evaluations -= len(self.survey)
         return typical_sizes(self.raw(self.survey))
 
     @cached_property
     def tolerances(self) -> Floats:
         """The violation allowed in each constraint."""
-        return np.minimum(FEASIBLE_SHARE * self.typical[1:], FEASIBLE)
+        return (FEASIBLE_SHARE * self.typical[1:]).clip(max=FEASIBLE)
 
     def spread(
         self, job: Callable[..., Found], points: Floats, rng: np.random.Generator, *more: Any

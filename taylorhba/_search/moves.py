@@ -68,7 +68,7 @@ def along_axes(
 
 
 def _axis_lines(land: Landscape, points: Floats, axes: Ints) -> list[tuple[Ints, Lines]]:
-    """Batches of lines in which t is the coordinate itself: all points for one axis, then the next."""
+    """Batches of lines on which t is the coordinate itself, ordered by axis and then by point."""
     count, sparse = len(points), land.model.keep(axis_families)
     if sparse is None:
         axis = axes.repeat(count)

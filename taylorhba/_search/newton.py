@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import EPS, TINY, Floats
+from .._arrays import EPS, TINY, Bools, Floats
 from .._formula.derivative import directional, gradient
 from .._formula.graph import Node, dependents
 from .._formula.operations import HALF
@@ -204,7 +204,7 @@ def newton(land: Landscape, points: Floats, iterations: int, best: float) -> Fou
     )
 
 
-def _fan(slope: Floats, hessian: Floats, pinned: Floats, width: Floats) -> tuple[Floats, Floats]:
+def _fan(slope: Floats, hessian: Floats, pinned: Bools, width: Floats) -> tuple[Floats, Floats]:
     """The trial steps, shaped (point, trial, variable), and the gain that Newton's predicts."""
     slope = np.where(pinned, 0.0, slope)
     hessian = np.where(np.isfinite(hessian), hessian, 0.0)

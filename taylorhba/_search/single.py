@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -102,5 +103,5 @@ def optima_on(lines: Lines, ranges: Ranges, task: Task) -> list[Optima]:
     open_, falls = set(holes.row.tolist()), set(minima.row[minima.place == Place.POLE].tolist())
     return [
         Optima(x[a:b], fun[a:b], minima.attained[a:b], k not in open_, k in falls)
-        for k, (a, b) in enumerate(zip(edges[:-1], edges[1:], strict=True))
+        for k, (a, b) in enumerate(itertools.pairwise(edges))
     ]

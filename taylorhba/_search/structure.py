@@ -106,7 +106,7 @@ def blocks_of(model: Model) -> Blocks:
 
 
 def masked(node: Node, constraints: list[Constraint]) -> Node:
-    """`node`, made undefined wherever a constraint fails. A line then falls into feasible pieces."""
+    """`node`, undefined wherever a constraint fails, which cuts a line into feasible pieces."""
     nan = node.graph.nan
     for rule, sign in constraints:
         if sign == "<":
