@@ -99,10 +99,17 @@ def _special(name: str, double: Callable[..., Any], slope: Any, **facts: Any) ->
 def _bessel(name: str, scipy_name: str, below: int, above: int, **facts: Any) -> Operation:
     """A Bessel function, whose slope is (below*B[n-1] + above*B[n+1])/2."""
     function = _scipy(scipy_name)
+
+    def slope(_: Node, u: Node, n: Node) -> Node:
+        # (n + 1) - 1 must be the node n again, or each derivative would double the terms.
+        terms = n.args if n.op == "add" else (n,)
+        lower, higher = (n.graph.add([*terms, n.graph.number(step)]) for step in (-1, 1))
+        return (below * u.apply(name, lower) + above * u.apply(name, higher)) / 2
+
     return _special(
         name,
         lambda u, n: function(n, u),
-        lambda _, u, n: (below * u.apply(name, n - 1) + above * u.apply(name, n + 1)) / 2,
+        slope,
         precise=lambda mp, u, n: getattr(mp, name)(n, u),
         breaks=AT_ZERO,
         **facts,
