@@ -73,5 +73,7 @@ def derivative_pieces(problem: Problem, solver: LineSolver) -> tuple[Any, ...]:
             segments.known & (every.hi > every.lo) & smooth.defined(every.row, every.inside(), True)
         )
         slope = smooth.of(smooth.function.derivative).select(every.row[live])
-        pieces = solver.pieces(slope, every.lo[live], every.hi[live], task) if live.any() else []
+        pieces = (
+            solver.polynomials(slope, every.lo[live], every.hi[live], task) if live.any() else []
+        )
     return tuple(sorted(pieces, key=lambda piece: float(piece.domain[0])))

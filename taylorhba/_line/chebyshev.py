@@ -49,7 +49,7 @@ class Chebyshev:
         degree = self.degree or (DEGREE if task.thorough else SEARCH_DEGREE)
         return chart_by_panels(interpolate, degree + 1, lines, lo, hi, task, prune)
 
-    def pieces(self, lines: Lines, lo: Floats, hi: Floats, task: Task) -> list[Any]:
+    def polynomials(self, lines: Lines, lo: Floats, hi: Floats, task: Task) -> list[Any]:
         """The interpolants, as `numpy.polynomial.Chebyshev` objects."""
         return polynomials(interpolate, (self.degree or DEGREE) + 1, lines, lo, hi, task)
 

@@ -69,11 +69,11 @@ class Panels(NamedTuple):
         return self.gradings > 1
 
 
-def first_panels(lines: Lines, lo: Floats, hi: Floats, thorough: bool) -> Panels:
-    """Each line as a few ordinary panels, and a tip at each singular end."""
+def first_panels(lines: Lines, lo: Floats, hi: Floats, thorough: bool, ways: int = 0) -> Panels:
+    """Each line as `ways` ordinary panels (a few, by default), and a tip at each singular end."""
     row, zero = np.arange(len(lo)), np.zeros(len(lo), dtype=int)
     whole = Panels(row, lo, hi, zero, zero - 1, zero, zero)
-    ways = max(1, (FIRST_ROUND if thorough else FULL_ROUND) // len(lo))
+    ways = ways or max(1, (FIRST_ROUND if thorough else FULL_ROUND) // len(lo))
     if lines.function.switches is None and np.isfinite(hi - lo).all():
         return _divide(whole, ways)
     inside = whole.stretches.inside()

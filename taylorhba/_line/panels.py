@@ -74,20 +74,24 @@ def chart_by_panels(
     hi: Floats,
     task: Task,
     prune: Pruner | None,
+    ways: int = 0,
 ) -> Chart:
-    """The sign chart from polynomials that `fitter` makes, given `count` samples on each panel."""
-    return _Charting(fitter, count, lines, lo, hi, task, prune).run()
+    """The sign chart from polynomials that `fitter` makes, given `count` samples on each panel.
+
+    `ways` is the number of panels that each line starts as, if that matters.
+    """
+    return _Charting(fitter, count, lines, lo, hi, task, prune).run(ways)
 
 
 def polynomials(
-    fitter: Fitter, count: int, lines: Lines, lo: Floats, hi: Floats, task: Task
+    fitter: Fitter, count: int, lines: Lines, lo: Floats, hi: Floats, task: Task, ways: int = 0
 ) -> list[Any]:
     """The polynomials of the resolved panels, each a `numpy.polynomial.Chebyshev` with its domain.
 
     The stretches next to a singular end, and any beyond the range of doubles, have none.
     """
     found: list[Any] = []
-    panels = first_panels(lines, lo, hi, thorough=True)
+    panels = first_panels(lines, lo, hi, thorough=True, ways=ways)
     while 0 < len(panels.row) <= MOST_PIECES - len(found):
         tips_, panels = (
             take(panels, (panels.tip != 0) & ~panels.in_tail),
@@ -130,8 +134,8 @@ class _Charting:
         self.spent_on = np.zeros(len(lo))
         """For each line: all its panels in a search, else those in its tails."""
 
-    def run(self) -> Chart:
-        stack = [first_panels(self.lines, self.lo, self.hi, self.task.thorough)]
+    def run(self, ways: int) -> Chart:
+        stack = [first_panels(self.lines, self.lo, self.hi, self.task.thorough, ways)]
         while stack:
             panels = stack.pop()
             if len(panels.row) > ROUND:
@@ -264,7 +268,7 @@ class _Charting:
         found = isolate(fit.series[index], fit.error[index])
         x = grid(fit.series.shape[1]).x
         mid, half = panels.mid, panels.half
-        which, at, turns = _landmarks(found.values, found.certain)
+        which, at, turns = landmarks(found.values, found.certain)
         guess, slope = np.full((2, len(which)), np.nan)
         guess[turns], slope[turns] = cell_roots(found, which[turns], at[turns], at[turns + 1])
         scale, noise = samples.scale[index][which], samples.noise[index][which]
@@ -352,12 +356,12 @@ class _Charting:
 
     def mark_samples(self, panels: Panels, values: Floats) -> None:
         """A search makes do with the signs of the samples where the polynomial cannot tell."""
-        which, at, _ = _landmarks(values, np.abs(values) > 0)
+        which, at, _ = landmarks(values, np.abs(values) > 0)
         x = panels.mid[which] + panels.half[which] * self.nodes[at]
         self.marks.append(Marks.plain(panels.row[which], x, np.sign(values[which, at])))
 
 
-def _landmarks(values: Floats, certain: Bools) -> tuple[Ints, Ints, Ints]:
+def landmarks(values: Floats, certain: Bools) -> tuple[Ints, Ints, Ints]:
     """The certain points worth a mark: each row's first and last, and both sides of a change.
 
     Returns their rows and columns, and the positions in that list after which the sign changes.

@@ -107,7 +107,7 @@ class LineSolver(Protocol):
     ) -> Chart:
         """The sign chart of the function of `lines`."""
 
-    def pieces(self, lines: Lines, lo: Floats, hi: Floats, task: Task) -> list[Any]:
+    def polynomials(self, lines: Lines, lo: Floats, hi: Floats, task: Task) -> list[Any]:
         """The `numpy.polynomial` objects that the chart would be read from, if there are any."""
 
 
