@@ -7,6 +7,7 @@
 
 from ._errors import TaylorHBAError
 from ._line.chebyshev import Chebyshev
+from ._line.taylor import Taylor
 from ._objective import Objective
 from ._optimum import Progress
 from ._results import ExtremaResult, Extremum, OptimizeResult, RootsResult
@@ -26,6 +27,7 @@ __all__ = [
     "Progress",
     "RootsResult",
     "Status",
+    "Taylor",
     "TaylorHBAError",
     "__version__",
     "extrema",

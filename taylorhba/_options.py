@@ -16,6 +16,7 @@ from ._errors import TaylorHBAError
 from ._formula.reading import name_of
 from ._line.chebyshev import Chebyshev
 from ._line.task import LineSolver, Task
+from ._line.taylor import Taylor
 from ._problem import Problem
 from ._search.auto import Auto
 from ._search.landscape import Method
@@ -24,7 +25,7 @@ from ._search.shba import SHBA
 MAX_DIGITS = 1_000_000
 """Beyond this, one evaluation of an elementary function takes minutes."""
 
-LINES: dict[str, type[LineSolver]] = {"chebyshev": Chebyshev}
+LINES: dict[str, type[LineSolver]] = {"chebyshev": Chebyshev, "taylor": Taylor}
 METHODS: dict[str, type[Method]] = {"auto": Auto, "s-hba": SHBA}
 
 
