@@ -6,6 +6,7 @@
 """
 
 from ._errors import TaylorHBAError
+from ._line.adaa import ADAA
 from ._line.chebyshev import Chebyshev
 from ._line.taylor import Taylor
 from ._objective import Objective
@@ -18,6 +19,7 @@ from ._verbs import extrema, maximize, minimize, roots
 from ._version import __version__
 
 __all__ = [
+    "ADAA",
     "SHBA",
     "Chebyshev",
     "ExtremaResult",

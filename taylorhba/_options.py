@@ -14,6 +14,7 @@ from ._arrays import Floats
 from ._bounds import as_double
 from ._errors import TaylorHBAError
 from ._formula.reading import name_of
+from ._line.adaa import ADAA
 from ._line.chebyshev import Chebyshev
 from ._line.task import LineSolver, Task
 from ._line.taylor import Taylor
@@ -25,7 +26,7 @@ from ._search.shba import SHBA
 MAX_DIGITS = 1_000_000
 """Beyond this, one evaluation of an elementary function takes minutes."""
 
-LINES: dict[str, type[LineSolver]] = {"chebyshev": Chebyshev, "taylor": Taylor}
+LINES: dict[str, type[LineSolver]] = {"chebyshev": Chebyshev, "taylor": Taylor, "adaa": ADAA}
 METHODS: dict[str, type[Method]] = {"auto": Auto, "s-hba": SHBA}
 
 
