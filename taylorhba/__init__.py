@@ -13,6 +13,7 @@ from ._objective import Objective
 from ._optimum import Progress
 from ._results import ExtremaResult, Extremum, OptimizeResult, RootsResult
 from ._scipy import scipy_method
+from ._search.gahba import GAHBA
 from ._search.shba import SHBA
 from ._status import Status
 from ._verbs import extrema, maximize, minimize, roots
@@ -20,6 +21,7 @@ from ._version import __version__
 
 __all__ = [
     "ADAA",
+    "GAHBA",
     "SHBA",
     "Chebyshev",
     "ExtremaResult",

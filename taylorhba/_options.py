@@ -20,6 +20,7 @@ from ._line.task import LineSolver, Task
 from ._line.taylor import Taylor
 from ._problem import Problem
 from ._search.auto import Auto
+from ._search.gahba import GAHBA
 from ._search.landscape import Method
 from ._search.shba import SHBA
 
@@ -27,7 +28,7 @@ MAX_DIGITS = 1_000_000
 """Beyond this, one evaluation of an elementary function takes minutes."""
 
 LINES: dict[str, type[LineSolver]] = {"chebyshev": Chebyshev, "taylor": Taylor, "adaa": ADAA}
-METHODS: dict[str, type[Method]] = {"auto": Auto, "s-hba": SHBA}
+METHODS: dict[str, type[Method]] = {"auto": Auto, "s-hba": SHBA, "ga-hba": GAHBA}
 
 
 def _chosen(choice: Any, known: Mapping[str, Any], argument: str, ability: str) -> Any:

@@ -45,11 +45,12 @@ def along(
 
 
 def along_axes(
-    land: Landscape, points: Floats, axes: Ints, keep: int
+    land: Landscape, points: Floats, axes: Ints, keep: int, prune: bool = True
 ) -> tuple[Ints, Ints, Floats, Floats]:
     """The lowest `keep` minima along each of the axes through each point.
 
     Returns, for each, the point, the axis, the new coordinate, and the change in the objective.
+    With `prune`, only the very lowest of each line is sure to be among them.
     """
     count, box = len(points), land.box
     parts = []
@@ -58,7 +59,8 @@ def along_axes(
         every = np.arange(len(axis))
         here = lines(every, points[point, axis])
         here[np.isnan(here)] = np.inf
-        turns = _line_minima(land, lines, box.lo[axis], box.hi[axis], np.full(len(axis), np.inf))
+        best = np.full(len(axis), np.inf) if prune else None
+        turns = _line_minima(land, lines, box.lo[axis], box.hi[axis], best)
         turns = take(turns, rank_in_group(turns.row, turns.value) < keep)
         # From an undefined point, any defined one is an endless gain; rank those by value.
         change = np.where(np.isinf(here[turns.row]), -np.inf, turns.value - here[turns.row])

@@ -7,22 +7,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import EPS, Floats, Ints, join, take
+from .._arrays import EPS, Floats, join, rank_in_group, take
 from .._errors import TaylorHBAError
-from .archive import distinct
+from .._settings import require_count
+from .archive import distinct, nothing
 from .landscape import Found, Landscape
 from .moves import along_axes
 
 STILL = 1e-13
-"""A sweep that gains less than this share of the best value has converged: a few hundred EPS."""
+"""A parent that gains less than this share of its value has converged: a few hundred EPS."""
+
+MOST_PARENTS = 1000
+MOST_SWEEPS = 10**9
+"""The limits of the settings. Telling parents apart takes the square of their number."""
+
+REPEATS = 4
+"""The best P distinct points are sought among the best 2*REPEATS*P, of which many are repeats."""
 
 
 @dataclass(frozen=True)
 class SHBA:
     """The paper's s-HBA, with no further moves. The paper gives neither number; these are ours.
 
-    `parents` points are kept after each coordinate. The run ends when a sweep over all the
-    coordinates gains nothing, or after `sweeps` (times `effort`) of them.
+    In a sweep, each of the `parents` goes to the lowest minimum along each coordinate in turn.
+    All the minima met on those lines are offspring, and the best become the next parents. The run
+    ends when a sweep betters none of them. If `sweeps` (times `effort`) are not enough for that,
+    the status is INACCURATE.
+
+    >>> from taylorhba import SHBA, minimize
+    >>> minimize("(x - 1)**2 - cos(9*(x - 1)) + abs(y)", (-5, 5), method=SHBA(parents=1)).x
+    array([1., 0.])
     """
 
     __module__ = "taylorhba"
@@ -31,42 +45,63 @@ class SHBA:
     sweeps: int = 200
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if not isinstance(value, int) or value < 1:
-                raise TaylorHBAError(f"SHBA's {name} must be a whole number, at least 1")
+        require_count(self, "parents", 1, MOST_PARENTS)
+        require_count(self, "sweeps", 1, MOST_SWEEPS)
 
     def search(
         self, landscape: Landscape, x0: Floats | None, effort: float, rng: np.random.Generator
     ) -> Iterator[Found]:
         """Yield the parents after each sweep."""
-        points = landscape.box.sample(self.parents, rng)
+        if any(constraint.sign == "==" for constraint in landscape.model.constraints):
+            raise TaylorHBAError(
+                "s-hba moves one variable at a time, which breaks an equality constraint; "
+                "use method='auto' or 'ga-hba'"
+            )
+        parents, sweeps = nothing(len(landscape.box.lo)), 0
+        starts = landscape.box.sample(self.parents, rng)
         if x0 is not None:
-            points[0] = x0
-        parents = Found(points, landscape(points), np.arange(self.parents))
-        for _ in range(max(1, round(self.sweeps * effort))):
-            before = parents.fun.min()
-            for axis in range(points.shape[1]):
-                offspring = landscape.spread(line_minima, parents.x, rng, axis, self.parents)
-                parents = fittest(landscape, offspring, parents, self.parents)
-            yield distinct(landscape, parents)
-            best = parents.fun.min()
-            if not best < before - STILL * abs(best) - EPS**2 * landscape.typical[0]:
+            starts[0] = x0
+        while sweeps < self.sweeps * effort:
+            offspring = landscape.spread(sweep, starts, rng, self.parents)
+            before, parents = parents, fittest(landscape, [offspring, parents], self.parents)
+            sweeps += 1
+            yield parents
+            if not _bettered(landscape, before.fun, parents.fun):
                 return
+            starts = parents.x
+        landscape.task.caveats.add(
+            f"s-HBA was still gaining at sweep {sweeps}, its last; raise `effort` or SHBA's sweeps"
+        )
 
 
-def line_minima(land: Landscape, parents: Floats, seed: int, axis: int, most: int) -> Found:
-    """Step 1: the offspring are the minima along one coordinate through each parent."""
-    source: Ints
-    source, _, x, _ = along_axes(land, parents, np.array([axis]), most)
-    points = parents[source]
-    points[:, axis] = x
-    points = land.box.project(points)
-    return Found(points, land(points), source)
+def sweep(land: Landscape, parents: Floats, seed: int, count: int) -> Found:
+    """Step 1: the best `count` of the minima met as each parent moves along each axis in turn."""
+    walkers, offspring = parents.copy(), nothing(parents.shape[1])
+    for axis in range(parents.shape[1]):
+        source, _, x, _ = along_axes(land, walkers, np.array([axis]), count, prune=count == 1)
+        points = walkers[source]
+        points[:, axis] = x
+        points = land.box.project(points)
+        values = land(points)
+        lowest = rank_in_group(source, values) == 0
+        walkers[source[lowest]] = points[lowest]
+        offspring = fittest(land, [Found(points, values, source), offspring], count)
+        if land.task.out_of_time():
+            break
+    # A parent that no line could move, as in a box that is one point, stands for itself.
+    unmoved = np.flatnonzero((walkers == parents).all(axis=1))
+    return join([offspring, Found(parents[unmoved], land(parents[unmoved]), unmoved)])
 
 
-def fittest(land: Landscape, offspring: Found, parents: Found, count: int) -> Found:
-    """Step 2: the best `count` become the parents. A parent stays only if it beats its offspring."""
-    bettered = np.full(len(parents.fun), np.inf)
-    np.minimum.at(bettered, offspring.source, offspring.fun)
-    kept = distinct(land, join([offspring, take(parents, parents.fun < bettered)]), count)
-    return kept if len(kept.fun) else parents
+def fittest(land: Landscape, groups: list[Found], count: int) -> Found:
+    """Step 2: the best `count` distinct points. Ties go to the first group, the newest, so that
+    a move to the middle of a plateau is kept."""
+    return take(distinct(land, join(groups), REPEATS * count), slice(count))
+
+
+def _bettered(land: Landscape, before: Floats, after: Floats) -> bool:
+    """Whether there are more parents than before, or the k-th best is lower for any k."""
+    if len(after) > len(before):
+        return True
+    margin = STILL * np.abs(after) + EPS**2 * land.typical[0]
+    return bool((after < before[: len(after)] - margin).any())
