@@ -9,12 +9,12 @@ operations are all it takes to expand any function, in O(order**2) operations fo
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .derivative import directional
 from .graph import Node, walk
 from .tape import WORKSPACE, Tape
@@ -58,12 +58,60 @@ def _rates(nodes: Sequence[Node], t: Node) -> list[Node]:
 
 
 class _Rule(NamedTuple):
-    """How one series follows from others; all are known by their place in a table."""
+    """How some series follow from others, all known by their rows in a table of coefficients."""
 
     op: str
-    """"add", "mul" (of two), "where", or "integral"."""
-    target: int
-    operands: list[int]
+    """One of "add", "mul" (of two), "where" and "integral"."""
+    tops: tuple[int, ...]
+    """The highest power to compute; for a product, also those of its factors."""
+    targets: Ints
+    operands: Ints
+    """Shaped (operand, target)."""
+
+    def term(self, table: Floats, k: int, radius: Floats) -> Any:
+        """Coefficient k of the targets, from a table shaped (series, power, centre)."""
+        if self.op == "add":
+            return table[self.operands, k].sum(axis=0)
+        if self.op == "mul":
+            (a, b), (_, top_a, top_b) = self.operands, self.tops
+            low, high = max(0, k - top_b), min(k, top_a)
+            rising, falling = table[a, low : high + 1], table[b, k - high : k - low + 1][:, ::-1]
+            return np.einsum("sjc,sjc->sc", rising, falling)
+        if self.op == "where":
+            test, above, otherwise = self.operands
+            return np.where(table[test, 0] > 0, table[above, k], table[otherwise, k])
+        return table[self.operands[0], k - 1] * (radius / k)
+
+
+class _Layout:
+    """Gives each series a row, and gathers those that one array operation can compute."""
+
+    def __init__(self, tops: list[int]) -> None:
+        self.tops = tops
+        """For each row, the highest power that is needed and may not be zero."""
+        self._stage: dict[int, int] = {}
+        self._groups: dict[tuple[Any, ...], list[list[int]]] = {}
+
+    def add(self, op: str, target: int, operands: list[int]) -> None:
+        """Record how one series is made, after those that it is made from."""
+        tops = self.tops
+        while op == "mul" and len(operands) > 2:  # each partial product is a series too
+            a, b, *rest = operands
+            operands = [*rest, len(tops)]
+            tops.append(min(tops[a] + tops[b], tops[target]))
+            self.add("mul", operands[-1], [a, b])
+        # An integral reads only lower powers, so it waits for nothing.
+        awaited = [] if op == "integral" else operands
+        stage = self._stage[target] = 1 + max((self._stage.get(k, 0) for k in awaited), default=0)
+        limits = tuple(tops[k] for k in [target, *(operands if op == "mul" else [])])
+        self._groups.setdefault((stage, op, limits, len(operands)), []).append([target, *operands])
+
+    def rules(self) -> list[_Rule]:
+        """The rules, in an order in which they can be applied."""
+        return [
+            _Rule(op, limits, np.array(rows)[:, 0], np.array(rows)[:, 1:].T)
+            for (_, op, limits, _), rows in sorted(self._groups.items())
+        ]
 
 
 class Series:
@@ -73,69 +121,40 @@ class Series:
     """
 
     def __init__(self, root: Node, t: Node, slots: Sequence[Node], order: int) -> None:
-        self.order = order
         last, rates = _needs(root, t, order)
-        degree = degrees_of(last, t)
-        nodes = list(dict.fromkeys([t, *last]))
-        self._place = {node: k for k, node in enumerate(nodes)}
-        self._root = self._place[root]
-        self._values = Tape(nodes, [t], slots)
-        self._top = [int(min(degree.get(node, 1), last.get(node, order))) for node in nodes]
-        """For each series, the highest power that is needed and may not be zero."""
-        self._rules: list[_Rule] = []
+        last = {t: order} | {node: power for node, power in last.items() if node is not t}
+        row, degree = {node: k for k, node in enumerate(last)}, degrees_of(last, t)
+        layout = _Layout([int(min(degree[node], power)) for node, power in last.items()])
         for node in last:
-            if node is not t and self._top[self._place[node]]:
-                self._add_rules(node, rates)
-
-    def _add_rules(self, node: Node, rates: Mapping[Node, Node]) -> None:
-        target, top = self._place[node], self._top
-        if node in rates:
-            self._rules.append(_Rule("integral", target, [self._place[rates[node]]]))
-            return
-        operands = [self._place[arg] for arg in node.args]
-        if node.op == "add":
-            operands = [k for k in operands if top[k]]
-        while node.op == "mul" and len(operands) > 2:  # each partial product is a series too
-            first, second, *rest = operands
-            self._rules.append(_Rule("mul", len(top), [first, second]))
-            operands = [*rest, len(top)]
-            top.append(min(top[first] + top[second], top[target]))
-        self._rules.append(_Rule(node.op, target, operands))
+            if node in rates:
+                layout.add("integral", row[node], [row[rates[node]]])
+            elif node.args and layout.tops[row[node]]:
+                layout.add(node.op, row[node], [row[arg] for arg in node.args])
+        self.order = order
+        self._values = Tape(list(last), [t], slots)
+        self._rules, self._rows, self._root = layout.rules(), len(layout.tops), row[root]
 
     def __call__(self, centre: Floats, radius: Floats, fixed: Floats) -> Floats:
         """The coefficients of root(centre + radius*s) in powers of s, a row for each centre.
 
         `fixed` holds the slots, a column for each centre. Callers set NumPy's error state.
         """
-        stride = max(1, WORKSPACE // (len(self._top) * (self.order + 1)))
+        stride = max(1, WORKSPACE // (self._rows * (self.order + 1)))
         parts = [slice(k, k + stride) for k in range(0, len(centre) or 1, stride)]
         return np.concatenate([self._expand(centre[k], radius[k], fixed[:, k]) for k in parts])
 
     def _expand(self, centre: Floats, radius: Floats, fixed: Floats) -> Floats:
-        table, top = np.zeros((len(self._top), self.order + 1, len(centre))), self._top
-        count = self._values.count
-        table[:count, 0] = self._values(centre[None, :, None], fixed[..., None])[..., 0]
-        table[0, 1:2] = radius
-        for _, target, operands in self._rules:
-            if target >= count:
-                table[target, 0] = table[operands, 0].prod(axis=0)
+        table = np.zeros((self._rows, self.order + 1, len(centre)))
+        values = self._values(centre[None, :, None], fixed[..., None])[..., 0]
+        table[: len(values), 0] = values
+        table[0, 1:2] = radius  # the first row is t itself
+        for rule in self._rules:
+            if rule.op == "mul":  # partial products are no nodes, and so have no value yet
+                table[rule.targets, 0] = rule.term(table, 0, radius)
         for k in range(1, self.order + 1):
-            for op, target, operands in self._rules:
-                if k > top[target]:
-                    continue
-                if op == "add":
-                    term = table[operands, k].sum(axis=0)
-                elif op == "mul":
-                    a, b = operands
-                    low, high = max(0, k - top[b]), min(k, top[a])
-                    pairs = table[a, low : high + 1], table[b, k - high : k - low + 1][::-1]
-                    term = np.einsum("jc,jc->c", *pairs)
-                elif op == "where":
-                    test, above, otherwise = operands
-                    term = np.where(table[test, 0] > 0, table[above, k], table[otherwise, k])
-                else:
-                    term = table[operands[0], k - 1] * (radius / k)
-                table[target, k] = term
+            for rule in self._rules:
+                if k <= rule.tops[0]:
+                    table[rule.targets, k] = rule.term(table, k, radius)
         coefficients: Floats = table[self._root].T
         return coefficients
 

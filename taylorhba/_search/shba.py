@@ -41,8 +41,8 @@ class SHBA:
 
     __module__ = "taylorhba"
 
-    parents: int = 8
-    sweeps: int = 200
+    parents: int = 24
+    sweeps: int = 1000
 
     def __post_init__(self) -> None:
         require_count(self, "parents", 1, MOST_PARENTS)
