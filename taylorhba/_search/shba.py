@@ -12,10 +12,21 @@ from .._errors import TaylorHBAError
 from .._settings import require_count
 from .archive import distinct, nothing
 from .landscape import Found, Landscape
+from .local import descend
 from .moves import along_axes
 
 STILL = 1e-13
 """A parent that gains less than this share of its value has converged: a few hundred EPS."""
+
+SLIDE = 1e-6
+SLIDE_STEPS = 30
+"""A point is no local minimum if this many steps of the local method gain this share of its value,
+or of 1. The share is that of the default `gap`."""
+
+WEDGED = (
+    "s-HBA stopped where no coordinate leads down but another direction does, as on a crease or "
+    "a constraint; use method='auto' or 'ga-hba'"
+)
 
 MOST_PARENTS = 1000
 MOST_SWEEPS = 10**9
@@ -32,7 +43,7 @@ class SHBA:
     In a sweep, each of the `parents` goes to the lowest minimum along each coordinate in turn.
     All the minima met on those lines are offspring, and the best become the next parents. The run
     ends when a sweep betters none of them. If `sweeps` (times `effort`) are not enough for that,
-    the status is INACCURATE.
+    or the run ends at a point that is not even a local minimum, the status is INACCURATE.
 
     >>> from taylorhba import SHBA, minimize
     >>> minimize("(x - 1)**2 - cos(9*(x - 1)) + abs(y)", (-5, 5), method=SHBA(parents=1)).x
@@ -67,6 +78,8 @@ class SHBA:
             sweeps += 1
             yield parents
             if not _bettered(landscape, before.fun, parents.fun):
+                if _is_wedged(landscape, parents):
+                    landscape.task.caveats.add(WEDGED)
                 return
             starts = parents.x
         landscape.task.caveats.add(
@@ -105,3 +118,11 @@ def _bettered(land: Landscape, before: Floats, after: Floats) -> bool:
         return True
     margin = STILL * np.abs(after) + EPS**2 * land.typical[0]
     return bool((after < before[: len(after)] - margin).any())
+
+
+def _is_wedged(land: Landscape, parents: Found) -> bool:
+    """Whether a descent betters the best parent. It only judges: the method has no such move."""
+    if not len(parents.fun) or np.isinf(parents.fun[0]):
+        return False
+    best, below = parents.fun[0], descend(land, parents.x[:1], SLIDE_STEPS).fun[0]
+    return bool(below < best - SLIDE * (abs(best) + min(land.typical[0], 1.0)))
