@@ -37,7 +37,7 @@ SLICES = (
     _Slice("f10", "$f_{10}$"),
     _Slice("f11", "$f_{11}$", reach=100),
     _Slice("f12", "$f_{12}$"),
-    _Slice("f13", r"$f_{13} - (\ln 3)^{30}$", reach=150, less=_PEAK),
+    _Slice("f13", r"$f_{13} - (\ln 3)^{30}$", reach=100, less=_PEAK),
     _Slice("f14", r"$f_{14} - (\ln 3)^{30}$", less=_PEAK),
     _Slice("f15", "$g_{15,16}$", axis=16),
     _Slice("f16", "$f_{16}$"),
