@@ -73,7 +73,7 @@ class Precise:
             elif node.op == "named":
                 value = +getattr(mp, node.value)
             else:
-                value = _apply(mp, node, [values[arg] for arg in node.args])
+                value = apply_operation(mp, node, [values[arg] for arg in node.args])
             if disturb and (_rounds(mp, node, value) if node.args else _is_rounded(mp, value)):
                 value *= changes[k % len(changes)]
             values[node] = value
@@ -135,7 +135,8 @@ def _agreeing_bits(mp: Any, clean: Mpf, disturbed: Mpf) -> int:
     return int(max(0, mp.mag(clean) - mp.mag(clean - disturbed) - 4))
 
 
-def _apply(mp: Any, node: Node, args: list[Mpf]) -> Mpf:
+def apply_operation(mp: Any, node: Node, args: list[Mpf]) -> Mpf:
+    """The operation of `node` on `args`, at the precision in force; NaN where it is not real."""
     operation = operation_of(node)
     if node.op not in ("add", "mul", "where"):
         if any(map(mp.isnan, args)):
