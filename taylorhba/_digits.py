@@ -10,22 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Floats
 from ._formula.graph import substitute
 from ._formula.precise import Mpf, working_bits
-from ._formula.tape import Tape
-from ._line.function import Function
 from ._line.task import Task
 from ._precision import lists
+from ._precision.blocks import NO_OPTIMUM, in_a_box, on_a_line
 from ._precision.delivery import Delivery, bits_for, for_caller
 from ._precision.exact import ExactProblem
-from ._precision.faces import Optimum, Region, minimum_near
-from ._precision.newton import Slopes
-from ._precision.ranking import Optima, chosen, combined, ranked
+from ._precision.faces import Optimum
+from ._precision.ranking import Optima, combined
 from ._precision.reals import WORD, Effort, OutOfTime, Real, Undecided, ordered
 from ._precision.survey import Spot, Survey
 from ._precision.windows import Turn
-from ._problem import Model
 from ._results import Extrema, ExtremaResult, OptimizeResult, Result, RootsResult
 from ._search.structure import Block, blocks_of, masked
 from ._status import Status
@@ -37,9 +33,6 @@ coordinates come to no more digits than this. The others are dropped."""
 
 MOST_RANKED = 64
 """So many of the lowest minima in a list get the digits that it takes for `best` to rank them."""
-
-SAMPLES = 32
-"""Points at which the typical size of a formula is taken."""
 
 DRIFT = 1e-5
 """Refining may not raise the best value by more than this share of its size. It does raise it a
@@ -61,9 +54,8 @@ def with_digits(result: Result, digits: int, task: Task) -> Result:
     return replace(result, digits=digits, **changes)
 
 
-def _survey(exact: ExactProblem, model: Model, variable: int) -> Survey:
-    function = Function(masked(model.node, model.constraints), model.variables[0], [])
-    return Survey(exact.effort, function, exact.spans(variable))
+def _whole_line(exact: ExactProblem) -> Survey:
+    return exact.survey(exact.model.node, exact.model.variables[0], 0)
 
 
 def _array(numbers: Iterable[Mpf]) -> NDArray[Any]:
@@ -98,7 +90,7 @@ def _list_verdict(
 
 
 def _roots(result: RootsResult, digits: int, exact: ExactProblem, task: Task) -> dict[str, Any]:
-    found = lists.roots(_survey(exact, exact.model, 0), result.x, result.unresolved, task)
+    found = lists.roots(_whole_line(exact), result.x, result.unresolved, task)
     delivery = Delivery(exact.effort, found.failures)
     delivery.keep_apart(found.entries)
     x = _array(delivery(found.entries).values())
@@ -106,7 +98,7 @@ def _roots(result: RootsResult, digits: int, exact: ExactProblem, task: Task) ->
 
 
 def _extrema(result: ExtremaResult, digits: int, exact: ExactProblem, task: Task) -> dict[str, Any]:
-    found = lists.extrema(_survey(exact, exact.model, 0), task)
+    found = lists.extrema(_whole_line(exact), task)
     minima, maxima = ([t for t in found.entries if t.kind == kind] for kind in (-1, 1))
     delivery = Delivery(exact.effort, found.failures)
     delivery.keep_apart([turn.x for turn in found.entries])
@@ -170,11 +162,11 @@ def _refined_optima(
     solved: dict[object, Optima] = {}
     for key, block in zip(keys, blocks, strict=True):
         if key not in solved:
-            solved[key] = _block_optima(result, exact, block, task, share)
+            solved[key] = _minima(result, exact, block, task, share)
     rows = combined([solved[key].found for key in keys], exact.value_of(constant), extras)
     best = sense * result.fun
     if not rows[0].value.to(WORD) <= best + DRIFT * max(abs(best), 1) and np.isfinite(best):
-        raise Undecided("the optimum found in doubles is not one at a higher precision")
+        raise Undecided(NO_OPTIMUM)
     order = [exact.free[k] for block in blocks for k in block.variables]
     signed = {row.value: row.value if sense > 0 else -row.value for row in rows}
 
@@ -196,48 +188,11 @@ def _shape(exact: ExactProblem, block: Block) -> object:
     return node, tuple((*piece[:4], *map(exact.node_of, piece.given)) for piece in pieces)
 
 
-def _block_optima(
+def _minima(
     result: OptimizeResult, exact: ExactProblem, block: Block, task: Task, extras: int
 ) -> Optima:
-    """The ranked minima of one block. A line is solved again, for all that `xl` leaves out."""
     model, columns = block.model, [exact.free[k] for k in block.variables]
-    box, tape = exact.problem.box.part(columns), Tape([model.node], model.variables)
-
-    def values(points: Floats) -> Floats:
-        return tape(points.T[..., None])[0, :, 0]
-
-    sizes = np.abs(values(box.sample(SAMPLES, np.random.default_rng(0))))
-    typical = float(np.median(sizes[np.isfinite(sizes)])) if np.isfinite(sizes).any() else 1.0
-    if len(columns) == 1:
-        found, complete = lists.minima(_survey(exact, model, columns[0]), task, typical, extras)
-    else:
-        points = np.array([*dict.fromkeys(map(tuple, result.xl[:, columns]))])
-        heights = values(points)
-        heights[0] = np.nanmin([*heights, np.inf])  # whatever rounding says, the leader is a rival
-        order = np.argsort(heights, kind="stable")
-        rivals, others = (points[order[rows]] for rows in chosen(heights[order], typical, extras))
-        found, complete = [_near(exact, block, x) for x in rivals], True
-        for x in others:
-            with suppress(Undecided):
-                found.append(_near(exact, block, x))
-    if not found:
-        raise Undecided("the optimum found in doubles is not one at a higher precision")
-    return Optima(ranked(found), complete)
-
-
-def _near(exact: ExactProblem, block: Block, x: Floats) -> Optimum:
-    """The minimum of a block of several variables that the point x stands for."""
-    if not np.isfinite(x).all():
-        raise Undecided("the optimum is a limit at infinity")
-    model, columns = block.model, [exact.free[k] for k in block.variables]
-    rules = list(model.constraints)
-    for column, symbol, near in zip(columns, model.variables, x.tolist(), strict=True):
-        rules += exact.bounds(column, symbol, near)
-    width = exact.problem.box.part(columns).width
-    scales = np.where(np.abs(x) > 1, np.abs(x), np.minimum(width, 1))
-    region = Region(exact.effort, model.node, model.keep(_slopes), rules)
-    return minimum_near(region, x.tolist(), scales.tolist())
-
-
-def _slopes(model: Model) -> Slopes:
-    return Slopes(model.variables)
+    if len(columns) > 1:
+        return in_a_box(exact, model, columns, result.xl[:, columns], extras)
+    node = masked(model.node, model.constraints)
+    return on_a_line(exact, model, columns[0], node, task, extras)

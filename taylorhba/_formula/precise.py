@@ -68,13 +68,14 @@ class Precise:
             if _is_rounded(mp, values[symbol]):
                 values[symbol] *= changes[-1 - k % len(changes)]
         for k, node in enumerate(self._order):
+            args = [values[arg] for arg in node.args]
             if node.op == "number":
                 value = _rational(mp, mp.prec, node.value.numerator, node.value.denominator)
             elif node.op == "named":
                 value = +getattr(mp, node.value)
             else:
-                value = apply_operation(mp, node, [values[arg] for arg in node.args])
-            if disturb and (_rounds(mp, node, value) if node.args else _is_rounded(mp, value)):
+                value = apply_operation(mp, node, args)
+            if disturb and (_rounds(mp, node, args, value) if args else _is_rounded(mp, value)):
                 value *= changes[k % len(changes)]
             values[node] = value
         return [values[node] for node in self._outputs]
@@ -112,7 +113,11 @@ def _changes(mp: Any, bits: int) -> list[Mpf]:
 
 @lru_cache(maxsize=1024)
 def _rational(mp: Any, bits: int, top: int, bottom: int) -> Mpf:
-    return mp.fdiv(top, bottom, prec=bits)
+    """A ratio that is rounded fills the precision, even if it is 1 + 1e-400, and so is disturbed."""
+    value = mp.fdiv(top, bottom, prec=bits)
+    if (bottom.bit_count() == 1 and top.bit_length() <= bits) or _is_rounded(mp, value):
+        return value
+    return mp.fadd(value, mp.ldexp(1, mp.mag(value) - bits), prec=bits)
 
 
 def _is_rounded(mp: Any, value: Mpf) -> bool:
@@ -120,10 +125,13 @@ def _is_rounded(mp: Any, value: Mpf) -> bool:
     return bool(value._mpf_[3] > mp.prec - GUARD_BITS // 2)
 
 
-def _rounds(mp: Any, node: Node, value: Mpf) -> bool:
-    """Whether a step is inexact. A computed exponent or order, such as n - 1, must stay whole."""
-    if node.op in ("add", "mul") and mp.isint(value):
-        return any(arg.args for arg in node.args) or not any(arg.constant for arg in node.args)
+def _rounds(mp: Any, node: Node, args: list[Mpf], value: Mpf) -> bool:
+    """Whether a step is inexact. A computed exponent or order, such as n - 1, must stay whole.
+
+    A whole result is not enough to tell: 1 + x is 1 if x is small.
+    """
+    if node.op in ("add", "mul") and mp.isint(value) and mp.mag(value) < mp.prec:
+        return any(_is_rounded(mp, arg) or (arg and mp.mag(arg) < 0) for arg in args)
     return not operation_of(node).exact
 
 
@@ -143,7 +151,7 @@ def apply_operation(mp: Any, node: Node, args: list[Mpf]) -> Mpf:
             return mp.nan
         towering = not operation.exact and mp.mag(args[0]) > MAX_EXPONENT_BITS
         if towering and node.op not in ("pow", "log", "atan", "asinh", "acosh", "loggamma"):
-            args[0] = mp.inf * mp.sign(args[0])  # mpmath would try to hold all its digits
+            args = [mp.inf * mp.sign(args[0]), *args[1:]]  # mpmath would hold all its digits
     try:
         if operation.precise:
             value = operation.precise(mp, *args)

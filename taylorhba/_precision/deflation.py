@@ -14,6 +14,7 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
+from .._arrays import EPS
 from .._formula.derivative import directional
 from .._formula.graph import Node, walk
 from .._formula.precise import Mpf, context, working_bits
@@ -22,8 +23,11 @@ from .newton import NO_CONVERGENCE, Slopes, Solution
 from .point import Point, exact_point
 from .reals import WORD, Ball, Effort, Real, Undecided, whole_words
 
-GOALS = (48, 128, 320)
-"""If no guess holds, plain Newton steps shrink the blur to so many bits, and it is made anew."""
+WIDE_BLURS = (2.0**-12, 2.0**-10, 2.0**-8)
+"""Doubles may leave a flat minimum this far away."""
+
+GAINS = (24, 80, 200)
+"""If no guess holds, plain Newton steps shrink the blur by so many bits, and it is made anew."""
 
 FLATNESS = 12
 """Those steps carry this many times the bits of their goal, which a minimum like x**12 eats up."""
@@ -159,16 +163,25 @@ def root_near(effort: Effort, equations: list[Node], slopes: Slopes, blur: Blur)
     """A root of as many equations as unknowns. If it is not isolated, any one of its kind."""
     with suppress(Undecided):
         return Guesses(effort, slopes, blur).simple_root(equations)
-    for goal in (None, *GOALS):
-        if goal:
-            blur = _crawled(effort, equations, slopes, blur, goal).tidied()
-        guesses = Guesses(effort, slopes, blur)
-        for system in guesses.systems(equations):
+    for each in _blurs(effort, equations, slopes, blur):
+        guesses = Guesses(effort, slopes, each)
+        for system in guesses.systems(equations) if all(map(guesses.vanishes, equations)) else ():
             with suppress(Undecided):
                 root = guesses.simple_root(system)
                 if all(root[node].sign == 0 for node in equations if node not in system):
                     return root
-    raise Undecided("the optimum is too flat")
+    raise Undecided("no stationary point could be pinned down")
+
+
+def _blurs(effort: Effort, equations: list[Node], slopes: Slopes, blur: Blur) -> Iterator[Blur]:
+    yield blur
+    if blur.radius > math.sqrt(EPS) / 2:  # a narrower one was not left by doubles
+        for radius in WIDE_BLURS:
+            yield blur._replace(radius=context().mpf(radius)).tidied()
+    for gain in GAINS:
+        goal = gain - context().mag(blur.radius)
+        blur = _crawled(effort, equations, slopes, blur, goal).tidied()
+        yield blur
 
 
 def _crawled(effort: Effort, equations: list[Node], slopes: Slopes, blur: Blur, goal: int) -> Blur:

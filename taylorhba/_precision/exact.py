@@ -9,10 +9,11 @@ from .._box import Piece
 from .._errors import TaylorHBAError
 from .._formula.graph import Graph, Node, substitute
 from .._formula.reading import constant
+from .._line.function import Function
 from .._problem import Constraint, Model, Problem
 from .point import Point
 from .reals import Effort, Real, compare
-from .survey import Span
+from .survey import Span, Survey
 from .windows import Edge
 
 
@@ -66,6 +67,10 @@ class ExactProblem:
             for end, given in zip(piece[:2], piece.given, strict=True)
         )
         return Span(Edge(lo, True, piece.lo_closed), Edge(hi, True, piece.hi_closed), piece[:2])
+
+    def survey(self, node: Node, symbol: Node, variable: int) -> Survey:
+        """A formula in `symbol`, on the range of one of the problem's variables."""
+        return Survey(self.effort, Function(node, symbol, []), self.spans(variable))
 
     def bounds(self, variable: int, symbol: Node, near: float) -> list[Constraint]:
         """The ends of the piece of a variable's range that is nearest to a point, as rules."""

@@ -8,6 +8,7 @@ way off the face leads down, the point moves there and a new face is taken.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -28,6 +29,9 @@ first is the accuracy of a minimum found by values alone; the others are tried i
 MOST_FACES = 24
 """Faces visited from one point. Nearly always the first is right."""
 
+MOST_EDGES = 100
+"""Ways off a face that are tried beyond those of its own equations."""
+
 PROBE_BITS = 128
 """The first probes off a face go 2**-128 far; see `_Face._leads_down`."""
 
@@ -36,6 +40,9 @@ FLAT_PROBES = (80, 256)
 
 CLOSE = 2.0**-12
 """After a move, the blur as a share of its length."""
+
+SHORT = 1 - CLOSE**2
+"""A move to a switch stops this short of it, since at a jump the side matters."""
 
 
 class Optimum(NamedTuple):
@@ -172,19 +179,17 @@ class _Face:
         share = min(before / (before - after) for before, after in ends)
         target = self._coordinates(root, self.blur.bits)
         way = {k: b - a for k, (a, b) in enumerate(zip(self.blur.x, target, strict=True))}
-        return self._moved(self.start, way, share, CLOSE * share * self._length(way))
+        return self._moved(self.start, way, share * SHORT, CLOSE * share * self._length(way))
 
     def way_off(self, root: Point) -> Blur | None:
         """A lower point just off the face, if leaving any of its equations leads down."""
-        count = len(self.equations)
-        leavings = [unit(k, sign) for k in range(count) for sign in (1, -1)]
-        if count > 1:  # the first argument of a Max may be the one to drop out
-            leavings += [{k: unit(k, sign)[k] for k in range(count)} for sign in (1, -1)]
-        nearest = max(PROBE_BITS, WORD - context().mag(self._clearance(root))) if count else 0
-        for leaving in leavings:
+        if not self.equations:
+            return None
+        nearest = self._probe_depth(root)
+        for basis, leaving in self._edges(root):
             for depth in (nearest, nearest + self.effort.bits + 2 * PROBE_BITS):
                 with working_bits(whole_words(2 * depth + PROBE_BITS)) as mp:
-                    way, step = self._direction(root, leaving), mp.ldexp(1, -depth)
+                    way, step = self._direction(root, basis, leaving), mp.ldexp(1, -depth)
                     down = self._leads_down(root, way, step)
                     if down:
                         moved = self._to_next_switch(root, way, step)
@@ -193,15 +198,30 @@ class _Face:
                     break
         return None
 
+    def _edges(self, root: Point) -> Iterator[tuple[Sequence[Node], Row]]:
+        """Equations, and the rates at which they change on one way off the face.
+
+        Where more switches meet than it takes to fix the face, other choices of them add edges.
+        """
+        count = len(self.equations)
+        leavings = [unit(k, sign) for k in range(count) for sign in (1, -1)]
+        if count > 1:  # the first argument of a Max may be the one to drop out
+            leavings += [{k: unit(k, sign)[k] for k in range(count)} for sign in (1, -1)]
+        spare = [node for node in self.held if node not in self.equations and not root[node].sign]
+        bases = itertools.combinations([*self.equations, *spare], count)
+        most = 1 + MOST_EDGES // len(leavings)
+        yield from itertools.product(itertools.islice(bases, most), leavings)
+
     def slide(self) -> Blur | None:
         """The edge that a face slopes down to, if it does so at a steady rate."""
-        step = context().ldexp(1, -PROBE_BITS)
         here = self._onto_face(self.blur)
-        for tangent in self._tangents(here):
-            for way in self._both_ways(tangent):
-                if self._leads_down(here, way, step):
-                    return self._to_next_switch(here, way, step)
-        return None
+        step = context().ldexp(1, -self._probe_depth(here))
+        tangents = self._tangents(here)
+        (slope,) = self.region.slopes.rows([self.node], here)
+        steepest = self._along(tangents, _times(tangents, slope))
+        way = self._both_ways(steepest)[1]
+        down = any(way.values()) and self._leads_down(here, way, step)
+        return self._to_next_switch(here, way, step) if down else None
 
     def way_along(self, root: Point) -> Blur | None:
         """A lower point on the face, if the stationary point is the top of a very low hill."""
@@ -210,6 +230,8 @@ class _Face:
                 doubtful = [*self._not_convex(root)]
             if not doubtful:
                 return None
+        if edge := self.slide():
+            return edge
         for way in (way for tangent in doubtful for way in self._both_ways(tangent)):
             for depth in FLAT_PROBES:
                 lowest, found = root[self.node], None
@@ -234,20 +256,24 @@ class _Face:
         convex = {p.row for p in pivots if p.entries[p.column].clean > 0}
         for k in sorted(set(range(len(tangents))) - convex):
             weights = substituted(self.effort, [p for p in pivots if p.row < k], unit(k))
-            columns = [
-                {j: tangent[i] for j, tangent in enumerate(tangents) if i in tangent}
-                for i in range(len(self.variables))
-            ]
-            yield _times(columns, weights)
+            yield self._along(tangents, weights)
+
+    def _along(self, tangents: list[Row], weights: Row) -> Row:
+        """The weighted sum of the tangents."""
+        columns = [
+            {j: tangent[k] for j, tangent in enumerate(tangents) if k in tangent}
+            for k in range(len(self.variables))
+        ]
+        return _times(columns, weights)
 
     def _tangents(self, point: Point) -> list[Row]:
         pivots = eliminate(self.effort, self.region.slopes.rows(self.equations, point))
         free = sorted(set(range(len(self.variables))) - {pivot.column for pivot in pivots})
         return [substituted(self.effort, pivots, unit(k)) for k in free]
 
-    def _direction(self, root: Point, rates: Row) -> dict[int, Mpf]:
-        """A direction along which the equations of the face change at these rates."""
-        rows = self.region.slopes.rows(self.equations, root)
+    def _direction(self, root: Point, equations: Sequence[Node], rates: Row) -> dict[int, Mpf]:
+        """A direction along which the equations change at these rates."""
+        rows = self.region.slopes.rows(equations, root)
         for k, rate in rates.items():
             rows[k][RIGHT] = rate
         way = substituted(self.effort, eliminate(self.effort, rows), unit(RIGHT, -1))
@@ -279,7 +305,9 @@ class _Face:
             return float(mp.sign(small)) if clear and abs(large) < 2 * CLEAR * abs(small) else 0
 
         for rule, smooth in self.active:
-            if trend(rule.node, smooth) not in ((0,) if rule.sign == "==" else (0, -1)):
+            allowed = (0,) if rule.sign == "==" else (0, -1)
+            tight = smooth in self.equations or root[smooth].sign == 0
+            if tight and trend(rule.node, smooth) not in allowed:
                 return False
         change = trend(self.region.node, self.node)
         return change < 0 if change else None
@@ -300,7 +328,7 @@ class _Face:
         most = self._displaced(root, way, reach * (1 - CLOSE))
         if not change(self.region.node, self.node, most) < expected * 3 / 4:
             return None
-        return self._moved(root, way, reach, min(reach * CLOSE, BLURS[0]))
+        return self._moved(root, way, reach * SHORT, min(reach * CLOSE, BLURS[0]))
 
     def _onto_face(self, blur: Blur) -> Point:
         """A point of the face that is close to the given one."""
@@ -309,6 +337,10 @@ class _Face:
         guesses = Guesses(self.effort, self.region.slopes, blur)
         pivots = guesses.pivots(self.equations)
         return guesses.simple_root(guesses.completed(self.equations, pivots))
+
+    def _probe_depth(self, point: Point) -> int:
+        """A probe must stop well short of any switch."""
+        return max(PROBE_BITS, WORD - int(context().mag(self._clearance(point))))
 
     def _clearance(self, root: Point) -> Mpf:
         """The least size of the switches that are not zero, or 1."""

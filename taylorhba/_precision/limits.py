@@ -5,8 +5,11 @@ from __future__ import annotations
 from .._formula.graph import Node
 from .._formula.precise import Mpf, context
 from .point import Point
-from .reals import WORD, Ball, Real, Undecided, between
+from .reals import Ball, Real, Undecided, between
 from .zeros import Line
+
+FIRST_DEPTH = 8
+"""The first samples lie 2**-8 of the way from the end."""
 
 SLOWEST_POWER = 16
 """A limit is followed if it is approached as fast as this root of the distance."""
@@ -33,17 +36,16 @@ def limit(line: Line, node: Node, end: Real, inside: Real) -> Real:
 
     def approximate(bits: int) -> Ball:
         """Square the distance until the value stands still."""
-        depth = WORD // 8
+        depth = FIRST_DEPTH
         change = first = abs(sample(depth, bits) - sample(depth // 2, bits))
         while depth < SLOWEST_POWER * bits:
             depth *= 2
             value, last = sample(depth, bits), change
             step = value - sample(depth // 2, bits)
             change = abs(step)
-            if change <= mp.ldexp(abs(value) or first, -bits) or change <= mp.ldexp(
-                first, -2 * bits
-            ):
-                return Ball(value, change + mp.ldexp(abs(value), -bits))
+            if change <= mp.ldexp(max(abs(value), first), -bits):
+                spread = samples[FIRST_DEPTH].ball(bits).spread
+                return Ball(value, change + mp.ldexp(abs(value), -bits), spread)
             if mp.isinf(value) or (depth >= SETTLED_FROM and change >= last):
                 return Ball(mp.inf * mp.sign(step), mp.zero)
         raise Undecided("a limit is approached too slowly")

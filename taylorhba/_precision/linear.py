@@ -33,10 +33,10 @@ def eliminate(effort: Effort, rows: Iterable[Row], diagonal: bool = False) -> li
     """
     pivots: list[Pivot] = []
     for k, given in enumerate(rows):
-        effort.check_clock()
         row = dict(given)
         for _, column, entries in pivots:
             if column in row:
+                effort.spend(len(entries) // 4)  # an update is far cheaper than a step of a formula
                 factor = _quotient(effort, row.pop(column), entries[column])
                 _subtract(row, factor, {j: e for j, e in entries.items() if j != column})
         live = [j for j, entry in row.items() if j != RIGHT and entry.significant]

@@ -37,7 +37,7 @@ def extrema(survey: Survey, task: Task) -> Listing[Turn]:
     found = all_extrema(survey.lines, survey.ranges, task)
     doubts, holes = narrow(zip(found.holes.lo, found.holes.hi, strict=True))
     turns, ranges = found.turns, survey.ranges
-    suspects = np.concatenate([found.touches.x, found.breakpoints.x, ranges.lo, ranges.hi])
+    suspects = np.concatenate([found.touches.x, found.breakpoints.x, ranges.lo, ranges.hi, [0.0]])
     suspects = _outside(suspects[np.isfinite(suspects)], holes)
     points = np.concatenate([turns.start, turns.stop, suspects])
     beyond = farthest(points, np.ravel(doubts))
@@ -57,7 +57,7 @@ def roots(
     """Every root, given those found in doubles and the intervals that they left unresolved."""
     segments, _ = cut(survey.lines, survey.ranges.stretches, task)
     doubts, holes = narrow(gaps)
-    suspects = np.append(segments.lo, segments.hi)
+    suspects = np.concatenate([segments.lo, segments.hi, [0.0]])
     points = np.append(x, _outside(suspects[np.isfinite(suspects)], holes))
 
     def exact(group: Sequence[Spot]) -> list[Real]:

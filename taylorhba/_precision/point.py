@@ -66,7 +66,7 @@ class Point:
         known = self._pairs.setdefault(bits, {})
         with _MPMATH, working_bits(bits):
             for node in walk(nodes, lambda node: node not in known):
-                self.effort.check_clock()
+                self.effort.spend()
                 known[node] = self._step(node, known) if node.args else self._leaf(node)
         return [known[node] for node in nodes]
 
@@ -153,14 +153,14 @@ def branch_of(root: Node, point: Point, vanishes: Callable[[Node], bool]) -> Bra
         if node.op in STEPS:
             new[node] = _decided(node.op, args, point, side)
             continue
+        new[node] = graph.like(node, args) if args else node
         if breaks_of(node) and (level := _nearest_break(node, point[args[0]])) is not None:
             switch = args[0] - level
             if vanishes(switch):
                 switches.append(Switch(switch, 0))
-                args[0] = level
-            elif node.op != "pow" or args[1].op != "number" or args[1].value > 0:
-                side(switch)  # a pole needs no watching: no descent leads through it
-        new[node] = graph.like(node, args) if args else node
+                new[node] = _at_level(node, level, args[1:])
+            elif _is_outside(new[node], level, side(switch), point):
+                new[node] = graph.nan
     moving = (s for s in switches if not (s.node.constant or math.isnan(s.side)))
     return Branch(new[root], list(dict.fromkeys(moving)))
 
@@ -185,6 +185,22 @@ def _decided(op: str, args: list[Node], point: Point, side: Callable[[Node], flo
     if op == "where":
         return args[1] if sign > 0 else args[2]
     return u * sign if op == "abs" and sign else graph.number(sign)
+
+
+def _at_level(node: Node, level: Node, others: list[Node]) -> Node:
+    if level.op != "number":  # -1/e, which rounding would put outside the domain of Lambert's W
+        return node.graph.number(-1)
+    return node.graph.like(node, [level, *others])
+
+
+def _is_outside(node: Node, level: Node, side: float, point: Point) -> bool:
+    """Whether an argument on this side of a break has left the domain, however slightly."""
+    if node.op == "pow":
+        exponent = node.args[1]
+        return side < 0 and point[exponent - nearest_whole(point[exponent])].sign != 0
+    if level.op != "number" or not node.args:
+        return side < 0 and node.op == "lambertw"
+    return side != 0 and level.value == operation_of(node).domain[side > 0]
 
 
 def nearest_whole(number: Real) -> int:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import random
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import cmp_to_key
 from typing import NamedTuple, TypeVar
 
@@ -48,14 +49,27 @@ class Effort:
     def __init__(self, bits: int, deadline: float = math.inf) -> None:
         self.bits = bits
         self.depth = bits + ZERO_BITS
-        self.most = 4 * bits + SPARE_BITS
+        self.most = whole_words(4 * bits + SPARE_BITS)
         self.deadline = deadline
+        self._budget = math.inf
         self._random = random.Random(0)
 
-    def check_clock(self) -> None:
-        """Raise `OutOfTime` if the deadline has passed."""
+    def spend(self, operations: int = 1) -> None:
+        """Count some work. Raises `OutOfTime` past the deadline, and `Undecided` past a budget."""
+        self._budget -= operations
+        if self._budget < 0:
+            raise Undecided("it takes too much work")
         if time.monotonic() > self.deadline:
             raise OutOfTime
+
+    @contextmanager
+    def budget(self, operations: int) -> Iterator[None]:
+        """Limit the work within a block. Unlike a limit on time, it gives one answer every time."""
+        self._budget = operations
+        try:
+            yield
+        finally:
+            self._budget = math.inf
 
     def wobble(self, scale: int = 0) -> Mpf:
         """2**scale times a factor of random sign, and of random size between 1/2 and 1."""
@@ -143,8 +157,8 @@ class Real:
         depth = effort.depth + SPREAD_WEIGHT * ball.spread
         if abs(ball.mid) > CLEAR * ball.radius:
             working = last + bits - int(ball.good_bits) + WORD // 2
-        elif last < effort.depth or last < depth <= effort.most:
-            working = min(4 * last, depth if depth <= effort.most else effort.depth)
+        elif last < min(depth, effort.most) and ball.spread < effort.most:
+            working = min(4 * last, depth, effort.most)
         elif context().isnan(ball.mid):
             return 0
         elif last < depth:
@@ -178,7 +192,7 @@ class Real:
     def defined(self) -> bool:
         """Whether it is a real number, or infinite."""
         ball = self.ball(2 * WORD)
-        return bool(context().isfinite(ball.radius)) or not math.isnan(self.sign)
+        return bool(context().isfinite(ball.mid + ball.radius)) or not math.isnan(self.sign)
 
     def __neg__(self) -> Real:
         return total([(-1, self)])

@@ -127,7 +127,7 @@ class Curve:
         return self._line.middle(a, b)
 
     def _is_real(self, segment: _Segment) -> bool:
-        return self._line.at(self._inside(segment.lo, segment.hi))[segment.node].defined
+        return self._line.at(self._inside(segment.lo, segment.hi)).value(segment.node).defined
 
     @staticmethod
     def _joints(

@@ -83,7 +83,7 @@ class Line:
 
     def _of_factor(self, g: Node, a: Real, b: Real) -> list[Real]:
         middle = self.middle(a, b)
-        if not self.at(middle)[g].defined:
+        if not self.at(middle).value(g).defined:
             return []
         singular = [self.at(end).branch(g).at_break for end in (a, b)]
         if not any(singular):
