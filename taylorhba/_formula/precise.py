@@ -113,7 +113,7 @@ def _changes(mp: Any, bits: int) -> list[Mpf]:
 
 @lru_cache(maxsize=1024)
 def _rational(mp: Any, bits: int, top: int, bottom: int) -> Mpf:
-    """A ratio that is rounded fills the precision, even if it is 1 + 1e-400, and so is disturbed."""
+    """A rounded ratio fills the precision, even if it is 1 + 1e-400, and so is disturbed."""
     value = mp.fdiv(top, bottom, prec=bits)
     if (bottom.bit_count() == 1 and top.bit_length() <= bits) or _is_rounded(mp, value):
         return value

@@ -61,12 +61,13 @@ def in_a_box(
     failures = []
     for x in rivals:
         try:
-            block.refine(x)
+            if not block.is_known(x):
+                block.refine(x)
         except Undecided as failure:
             failures.append((x, failure))
-    for x, failure_there in failures:
+    for x, reason in failures:
         if not block.is_known(x):
-            raise failure_there
+            raise reason
     with exact.effort.budget(EXTRA_WORK):
         for x in others:
             with suppress(Undecided):

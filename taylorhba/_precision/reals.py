@@ -244,7 +244,8 @@ def compare(a: Real, b: Real) -> int:
 
 def ordered(items: Iterable[Item], number: Callable[[Item], Real]) -> list[Item]:
     """The items by rising number. Those that tie keep their order."""
-    return sorted(items, key=cmp_to_key(lambda a, b: compare(number(a), number(b))))
+    exactly = cmp_to_key(compare)
+    return sorted(items, key=lambda item: exactly(number(item)))
 
 
 def separating_bits(a: Real, b: Real) -> int:
