@@ -32,7 +32,7 @@ def directional(roots: Sequence[Node], direction: Mapping[Node, Node]) -> list[N
         elif node.op == "add":
             rate = graph.add([rates[node.args[k]] for k in moving])
         else:
-            pairs = zip(moving, _partials(node, moving), strict=True)
+            pairs = zip(moving, partials(node, moving), strict=True)
             rate = graph.add([p * rates[node.args[k]] for k, p in pairs if p is not graph.zero])
         if rate is not graph.zero:
             rates[node] = rate
@@ -56,13 +56,13 @@ def gradient(root: Node, symbols: Sequence[Node]) -> list[Node]:
             for symbol in dependents([node], symbols).keys() & symbols:
                 shares.setdefault(symbol, []).append(weight * derivative(node, symbol))
         else:
-            for k, partial in zip(moving, _partials(node, moving), strict=True):
+            for k, partial in zip(moving, partials(node, moving), strict=True):
                 if partial is not graph.zero:
                     shares.setdefault(node.args[k], []).append(weight * partial)
     return [graph.add(shares.get(symbol, ())) for symbol in symbols]
 
 
-def _partials(node: Node, places: list[int]) -> list[Node]:
+def partials(node: Node, places: list[int]) -> list[Node]:
     """The derivative of `node` by each of the arguments at `places`."""
     if node.op == "mul":
         return _other_factors(node, places)

@@ -27,7 +27,7 @@ class Factors(NamedTuple):
 
 def factors_of(root: Node, moving: Mapping[Node, None]) -> Factors:
     """Factor `root`; `moving` holds the nodes that depend on the variable."""
-    powers = _powers(root, moving)
+    powers = powers_of(root, moving)
     if any(base.op == "add" and base not in moving for base in powers):  # what a sum left behind
         moving = dependents(powers, [node for node in moving if not node.args])
     graph = root.graph
@@ -54,7 +54,7 @@ def _opens(node: Node) -> bool:
     return node.op in ("add", "mul") or (node.op == "pow" and node.args[1].op == "number")
 
 
-def _powers(root: Node, moving: Mapping[Node, None]) -> Powers:
+def powers_of(root: Node, moving: Mapping[Node, None]) -> Powers:
     """`root` as a product, with what all terms of a sum share taken out of that sum."""
     found: dict[Node, Powers] = {}
     for node in walk([root], lambda node: node in moving and _opens(node)):

@@ -22,9 +22,12 @@ ELEMENTARY_ULPS = 8
 SPECIAL_ULPS = 4096
 """The allowance for SciPy's special functions: good enough to guide a search, not to prove."""
 
+LARGEST = float(np.finfo(float).max)
+
 _OUTWARD = np.array([-1.0, 1.0]).reshape(2, 1)
-_EVERYTHING = _OUTWARD * np.inf
-_LARGEST = float(np.finfo(float).max)
+
+EVERYTHING = _OUTWARD * np.inf
+"""The whole line, shaped to broadcast against a register."""
 
 
 def pair(lower: Floats, upper: Floats) -> Floats:
@@ -36,7 +39,7 @@ def pair(lower: Floats, upper: Floats) -> Floats:
 
 def widen(x: Floats, ulps: float = 1, floor: float = TINY) -> Floats:
     """Move both ends outward by `ulps` units in the last place, plus `floor` for underflow."""
-    outward = np.maximum(x * _OUTWARD, -_LARGEST)  # an end that overflowed inward is still finite
+    outward = np.maximum(x * _OUTWARD, -LARGEST)  # an end that overflowed inward is still finite
     wide: Floats = (outward + (np.abs(outward) * (ulps * EPS) + floor)) * _OUTWARD
     return wide
 
@@ -53,7 +56,7 @@ class Intervals:
         ]
         points = np.array(values).reshape(-1, 1, 1).repeat(2, axis=1)
         keep = np.array(exact, dtype=bool).reshape(-1, 1, 1)
-        return np.where(keep, points, np.nextafter(points, _EVERYTHING))
+        return np.where(keep, points, np.nextafter(points, EVERYTHING))
 
     def apply(self, step: Step, operands: list[Floats]) -> Floats:
         """An enclosure of one step."""
@@ -84,7 +87,7 @@ class Intervals:
         if step.operation.trend:
             return _monotone(step, operands[0], SPECIAL_ULPS)
         lowest = 0.0 if step.operation.positive else -np.inf
-        return np.where(np.isnan(sum(operands)), np.nan, np.maximum(_EVERYTHING, lowest))
+        return np.where(np.isnan(sum(operands)), np.nan, np.maximum(EVERYTHING, lowest))
 
 
 def enclose(tape: Tape, *inputs: Floats, arithmetic: Intervals | None = None) -> Floats:
@@ -105,16 +108,31 @@ def magnitude(u: Floats) -> Floats:
     return pair(np.maximum(np.maximum(lo, -hi), 0.0), np.maximum(-lo, hi))
 
 
+def add(a: Floats, b: Floats) -> Floats:
+    """a + b."""
+    return widen(a + b, floor=0.0)  # sums do not underflow
+
+
+def subtract(a: Floats, b: Floats) -> Floats:
+    """a - b."""
+    return add(a, -b[:, ::-1])
+
+
+def meet(a: Floats, b: Floats) -> Floats:
+    """What two enclosures of one thing have in common; NaN in `b` counts as no knowledge."""
+    both = pair(np.fmax(a[:, 0], b[:, 0]), np.fmin(a[:, 1], b[:, 1]))
+    return np.where(np.isnan(a), np.nan, both)
+
+
 def _add(step: Step, operands: list[Floats]) -> Floats:
-    add = double_function(step)
     if step.starts is None:
-        return widen(add(*operands), floor=0.0)  # sums do not underflow
-    terms = operands[0]
+        return add(*operands)
+    terms, total_of = operands[0], double_function(step)
     longest = np.diff(step.starts, append=len(terms)).max()
-    slack = add(np.abs(terms)) * (longest * EPS)  # Higham's bound, for any order of summation
-    total = add(terms) + _OUTWARD * slack
+    slack = total_of(np.abs(terms)) * (longest * EPS)  # Higham's bound, for any order of summation
+    total = total_of(terms) + _OUTWARD * slack
     overflowed = np.isnan(total) & ~np.isnan(slack)
-    return widen(np.where(overflowed, _EVERYTHING, total), floor=0.0)
+    return widen(np.where(overflowed, EVERYTHING, total), floor=0.0)
 
 
 def multiply(a: Floats, b: Floats) -> Floats:
@@ -152,7 +170,7 @@ def reciprocal(u: Floats) -> Floats:
     lo, hi = u[:, :1], u[:, 1:]
     result = widen(1 / np.where(u == 0, -0.0 * _OUTWARD, u)[:, ::-1])
     result = np.where(lo >= 0, np.maximum(result, 0.0), np.minimum(result, 0.0))
-    result = np.where((lo < 0) & (hi > 0), _EVERYTHING, result)
+    result = np.where((lo < 0) & (hi > 0), EVERYTHING, result)
     return np.where((lo == 0) & (hi == 0), np.nan, result)
 
 
@@ -160,19 +178,19 @@ def _power(base: Floats, exponent: Floats, known: int | Fraction | None) -> Floa
     if known is not None:
         p = abs(known.numerator)
         if known.denominator == 2:
-            base = np.maximum(widen(np.sqrt(_clip(base, 0.0, np.inf))), 0.0)
+            base = widen(np.sqrt(clip(base, 0.0, np.inf)), floor=0.0)  # roots do not underflow
         if p % 2 == 0:
             base = magnitude(base)
         if p > 1:
             raised = widen(base * base, 1) if p == 2 else widen(base**p, ELEMENTARY_ULPS)
-            base = _keep_sign(raised, base)
+            base = keep_sign(raised, base)
         return reciprocal(base) if known < 0 else base
     # On a non-negative base the extremes are at corners. A negative one adds values only at
     # whole exponents: of one sign if the exponent is a single number, else of either.
-    right = _corner_powers(_clip(base, 0.0, np.inf), exponent)
+    right = _corner_powers(clip(base, 0.0, np.inf), exponent)
     if not (base[:, 0] < 0).any():
         return right
-    left = _corner_powers(_clip(-base[:, ::-1], 0.0, np.inf), exponent)
+    left = _corner_powers(clip(-base[:, ::-1], 0.0, np.inf), exponent)
     p_lo, p_hi = exponent[:, :1], exponent[:, 1:]
     signed = np.where(p_lo % 2 == 0, left, -left[:, ::-1])
     left = np.where(p_lo == p_hi, signed, left[:, 1:] * _OUTWARD)
@@ -187,12 +205,12 @@ def _corner_powers(base: Floats, exponent: Floats) -> Floats:
     return np.where(np.isnan(base) | np.isnan(exponent), np.nan, result)  # NaN**0 is 1
 
 
-def _keep_sign(value: Floats, like: Floats) -> Floats:
+def keep_sign(value: Floats, like: Floats) -> Floats:
     """`value`, which has the sign of `like`, without the margin that crossed zero."""
     return np.where(like * _OUTWARD <= 0, np.minimum(value * _OUTWARD, 0.0) * _OUTWARD, value)
 
 
-def _clip(u: Floats, low: float, high: float) -> Floats:
+def clip(u: Floats, low: float, high: float) -> Floats:
     """The part of `u` within [low, high]."""
     return np.where((u[:, 1:] < low) | (u[:, :1] > high), np.nan, np.clip(u, low, high))
 
@@ -211,12 +229,12 @@ def _where(test: Floats, above: Floats, otherwise: Floats) -> Floats:
 def _monotone(step: Step, u: Floats, ulps: int) -> Floats:
     operation = step.operation
     if operation.breaks:
-        u = _clip(u, *operation.domain)
+        u = clip(u, *operation.domain)
     ends = operation.double(u)
     result = widen(ends if operation.trend > 0 else ends[:, ::-1], ulps)
     if operation.positive:
         return np.maximum(result, 0.0)
-    return _keep_sign(result, u) if operation.odd else result
+    return keep_sign(result, u) if operation.odd else result
 
 
 def _wave(name: str, u: Floats) -> Floats:
