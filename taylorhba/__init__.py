@@ -11,6 +11,7 @@ from ._line.chebyshev import Chebyshev
 from ._line.taylor import Taylor
 from ._objective import Objective
 from ._optimum import Progress
+from ._proof.certificate import Certificate
 from ._results import ExtremaResult, Extremum, OptimizeResult, RootsResult
 from ._scipy import scipy_method
 from ._search.gahba import GAHBA
@@ -23,6 +24,7 @@ __all__ = [
     "ADAA",
     "GAHBA",
     "SHBA",
+    "Certificate",
     "Chebyshev",
     "ExtremaResult",
     "Extremum",

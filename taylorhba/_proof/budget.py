@@ -1,0 +1,44 @@
+"""When a proof must give up."""
+
+from __future__ import annotations
+
+import math
+import time
+
+WORK = 10**9
+"""The work allowed when there is no time limit, counted in interval operations on one box, so that
+the outcome does not depend on the machine. It is 10 to 30 seconds' worth."""
+
+CALL_WORK = 1500
+"""The fixed cost of one vectorised interval operation, in the same unit (measured)."""
+
+NODE_WORK = 600
+"""The cost of building or walking one node of a formula in Python (measured)."""
+
+
+class NotCoveredError(Exception):
+    """The problem is of a kind that cannot be proved; the message says why, for the user."""
+
+
+class Budget:
+    """The time limit if there is one, and otherwise a fixed amount of work."""
+
+    def __init__(self, deadline: float = math.inf) -> None:
+        self._deadline = deadline
+        self._work = WORK if deadline == math.inf else math.inf
+
+    def spend(self, work: float) -> None:
+        """Count work that was done."""
+        self._work -= work
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether it is time to stop."""
+        return self._work < 0 or time.monotonic() > self._deadline
+
+    @property
+    def reason(self) -> str:
+        """What to tell the user once it is exhausted."""
+        if self._work < 0:
+            return "the default amount of work was not enough; give a time_limit to go on longer"
+        return "the time ran out"

@@ -1,0 +1,196 @@
+"""Exact values of formulas at special points, to prove that something is zero and not just small.
+
+A value is a polynomial with rational coefficients in *atoms*: pi, roots of rationals, and whatever
+else cannot be simplified. If it comes out as the zero polynomial, the formula is zero. The converse
+fails, which costs a proof at worst. The caller must know that the formula is defined at the point.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable
+from fractions import Fraction
+from typing import TypeAlias
+
+from .._formula.graph import FOLD_BITS, Node, substitute, walk
+from .._formula.operations import HALF, operation_of
+from .budget import NODE_WORK, Budget
+from .decorated import enclose_constants
+
+Monomial: TypeAlias = frozenset[tuple[Hashable, Fraction]]
+Value: TypeAlias = dict[Monomial, Fraction]
+
+MOST_TERMS = 64
+"""A product that would have more terms than this becomes an atom."""
+
+_ONE: Monomial = frozenset()
+_PI: Monomial = frozenset({("pi", Fraction(1))})
+
+_SPECIAL_VALUES: dict[tuple[str, Fraction | int | None], int] = {
+    **{(name, 0): 1 for name in ("exp", "cosh", "erfc")},
+    **{(name, 1): 0 for name in ("log", "acos", "acosh", "loggamma")},
+    ("loggamma", 2): 0,
+}
+
+_SINES = {Fraction(0): Fraction(0), Fraction(1, 6): HALF, HALF: Fraction(1)}
+"""The rational values of sin(pi*t) for t in [0, 1/2]; by Niven's theorem there are no others."""
+
+
+class ExactPoint:
+    """Evaluates formulas in `variable` at one constant, and remembers what it has found."""
+
+    def __init__(self, variable: Node, point: Node, budget: Budget) -> None:
+        self.point, self._variable, self._budget = point, variable, budget
+        self._values: dict[Node, Value] = {}
+        self._atoms: dict[Hashable, int] = {}
+        self._values[variable] = self._value(point)
+
+    def vanishes(self, formula: Node) -> bool:
+        """Whether the formula is certainly zero here."""
+        return not self._value(formula)
+
+    def _value(self, root: Node) -> Value:
+        for node in walk([root], lambda node: node not in self._values):
+            args = [self._values[arg] for arg in node.args]
+            value = self._simplified(node, args)
+            if value is None or _is_bulky(value):
+                key = (node.op, None if args else node, *(frozenset(arg.items()) for arg in args))
+                value = _atom(str(self._atoms.setdefault(key, len(self._atoms))))
+            self._values[node] = value
+            self._budget.spend(4 * NODE_WORK)
+        return self._values[root]
+
+    def _simplified(self, node: Node, args: list[Value]) -> Value | None:
+        """The node's value from those of its arguments, or None if no rule applies."""
+        if not args:
+            if node.op == "number":
+                return _rational(node.value)
+            return {_PI: Fraction(1)} if node is node.graph.pi else None
+        u, number = args[0], _coefficient(args[0], _ONE)
+        if node.op == "add":
+            return _sum(args)
+        if node.op == "mul":
+            return _product(args)
+        if node.op == "pow":
+            return _power(u, _coefficient(args[1], _ONE))
+        if node.op in ("sin", "cos"):
+            return _wave(node.op, _coefficient(u, _PI))
+        if node.op in ("where", "abs", "sign"):
+            sign = self._sign(node.args[0], number)
+            if sign is None:
+                return None
+            if node.op == "where":
+                return args[1] if sign > 0 else args[2]
+            return _rational(sign) if node.op == "sign" else _product([u, _rational(sign)])
+        if node.op == "floor" and number is not None:
+            return _rational(math.floor(number))
+        if node.op in ("besselj", "besseli") and not u:
+            order = _coefficient(args[1], _ONE)
+            regular = order is not None and (order >= 0 or order.denominator == 1)
+            return _rational(int(order == 0)) if regular else None
+        if (node.op, number) in _SPECIAL_VALUES:
+            return _rational(_SPECIAL_VALUES[node.op, number])
+        return u if not u and operation_of(node).odd else None
+
+    def _sign(self, node: Node, number: Fraction | None) -> int | None:
+        if number is not None:
+            return (number > 0) - (number < 0)
+        here = substitute(node, {self._variable: self.point})
+        sign = enclose_constants([here], self._budget).sign.item()
+        return None if math.isnan(sign) else int(sign)
+
+
+def _rational(number: Fraction | int) -> Value:
+    return {_ONE: Fraction(number)} if number else {}
+
+
+def _atom(name: Hashable, exponent: Fraction = Fraction(1)) -> Value:
+    return {frozenset({(name, exponent)}): Fraction(1)}
+
+
+def _coefficient(value: Value, monomial: Monomial) -> Fraction | None:
+    """c, if the value is c*monomial."""
+    return value.get(monomial, Fraction(0)) if value.keys() <= {monomial} else None
+
+
+def _bits(number: Fraction) -> int:
+    return number.numerator.bit_length() + number.denominator.bit_length()
+
+
+def _is_bulky(value: Value) -> bool:
+    return len(value) > MOST_TERMS or any(_bits(c) > FOLD_BITS for c in value.values())
+
+
+def _sum(terms: Iterable[Value]) -> Value:
+    total: Value = {}
+    for term in terms:
+        for monomial, coefficient in term.items():
+            total[monomial] = total.get(monomial, 0) + coefficient
+    return {monomial: c for monomial, c in total.items() if c}
+
+
+def _term(coefficient: Fraction, powers: Iterable[tuple[Hashable, Fraction]]) -> Value:
+    """A product of powers of atoms. An atom that is a rational keeps only a fractional power."""
+    exponents: dict[Hashable, Fraction] = {}
+    for atom, exponent in powers:
+        exponents[atom] = exponents.get(atom, 0) + exponent
+    for atom, exponent in exponents.items():
+        if isinstance(atom, Fraction):
+            coefficient *= atom ** math.floor(exponent)
+            exponents[atom] = exponent % 1
+    return {frozenset(power for power in exponents.items() if power[1]): coefficient}
+
+
+def _product(factors: list[Value]) -> Value | None:
+    if not all(factors):
+        return {}
+    total = _rational(1)
+    for factor in factors:
+        total = _sum(_term(a * b, [*m, *n]) for m, a in total.items() for n, b in factor.items())
+        if _is_bulky(total):
+            return None
+    return total
+
+
+def _power(base: Value, exponent: Fraction | None) -> Value | None:
+    number = _coefficient(base, _ONE)
+    if exponent == 0 or number == 1:
+        return _rational(1)
+    if exponent is None or not base:
+        return {} if exponent is not None and exponent > 0 else None
+    if abs(exponent) * max(map(_bits, base.values())) > FOLD_BITS:
+        return None
+    if exponent.denominator > 1:
+        if number is None or number < 0:
+            return None
+        root = Fraction(math.isqrt(number.numerator), math.isqrt(number.denominator))
+        if exponent.denominator == 2 and root * root == number:
+            return _rational(root**exponent.numerator)
+        return _term(Fraction(1), [(number, exponent)])
+    if len(base) == 1:
+        ((monomial, coefficient),) = base.items()
+        powers = [(atom, p * exponent) for atom, p in monomial]
+        return _term(coefficient**exponent.numerator, powers)
+    return _product([base] * exponent.numerator) if exponent > 0 else None
+
+
+def _wave(name: str, half_turns: Fraction | None) -> Value | None:
+    """sin or cos of a rational multiple of pi, as a sine in the first quadrant."""
+    if half_turns is None:
+        return None
+    t = (half_turns + HALF * (name == "cos")) % 2
+    sign, t = (1 if t < 1 else -1), min(t % 1, 1 - t % 1)
+    size = _rational(_SINES[t]) if t in _SINES else _atom(("sin", t))
+    return _product([_rational(sign), size])
+
+
+def simplest_between(lo: Fraction, hi: Fraction) -> Fraction:
+    """The rational in [lo, hi] with the smallest denominator, by continued fractions."""
+    if lo <= 0 <= hi:
+        return Fraction(0)
+    if hi < 0:
+        return -simplest_between(-hi, -lo)
+    whole = math.ceil(lo)
+    if whole <= hi:
+        return Fraction(whole)
+    return whole - 1 + 1 / simplest_between(1 / (hi - whole + 1), 1 / (lo - whole + 1))

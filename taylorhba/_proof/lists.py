@@ -1,0 +1,173 @@
+"""Hold a list of roots or extrema against a cover of its range."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import EPS, Bools, Floats, Ints, take
+from .._formula.precise import working_bits
+from . import balls
+from .cover import NOWHERE, Cells, Cover
+from .decorated import Program
+from .line import FREE, POINT_BITS, cells_of
+
+ROOT, MINIMUM, MAXIMUM = 0, -1, 1
+
+ACCURACY = 1e-10
+"""A listed point must be this close to the true one, relative to its size, or to the width of the
+range (1 at most) if that is larger."""
+
+RADII = EPS * np.array([0, 1, 4, 16, 256, 2**12, 2**16])
+"""The relative radii tried for an enclosure, before ACCURACY itself."""
+
+Interval = tuple[Any, Any]
+
+
+class Entry(NamedTuple):
+    """One entry of a list. `start` and `stop` differ only for a flat stretch."""
+
+    kind: int
+    start: Any
+    stop: Any
+    attained: bool
+
+
+class Events(NamedTuple):
+    """A table of the true roots or extrema, each from the point of one cell to that of another."""
+
+    kind: Ints
+    first: Ints
+    last: Ints
+    attained: Bools
+
+
+class Audit(NamedTuple):
+    """How a list stands."""
+
+    enclosures: list[Interval | None]
+    unknown: list[Interval]
+    """Where the cover could not tell."""
+    missed: list[Interval]
+    """Each certainly holds a root or extremum that no entry accounts for."""
+    to_digits: bool
+    """Whether every enclosure is as narrow as the digits asked for."""
+
+
+def roots_in(cells: Cells) -> Events:
+    """The isolated roots."""
+    rows = np.flatnonzero(cells.decided & (cells.at == 0) & (cells.moves[:, ::3] != 0).all(axis=1))
+    return Events(np.full(len(rows), ROOT), rows, rows, np.ones(len(rows), dtype=bool))
+
+
+def turns_in(cells: Cells) -> tuple[Events, Ints]:
+    """The places where the direction turns, and for each the position of the move before it.
+
+    Moves of 0 are level, so an extremum is whatever lies between two other moves.
+    """
+    moves = np.where(cells.decided[:, None], cells.moves, np.nan)
+    taken = np.zeros(moves.shape, dtype=bool)  # whether a move ends on a value of the function
+    taken[:, 1] = cells.at != FREE
+    taken[:, ::3] = moves[:, ::3] == 0
+    counts, moves = np.append(0, np.cumsum(taken)), moves.ravel()
+    steps = np.flatnonzero(moves != 0)
+    into, out = steps[:-1], steps[1:]
+    before, after, attained = moves[into], moves[out], counts[out] > counts[into]
+    real = attained | (before != FREE) | (after != FREE)
+    turns = [real & np.isin(before, (k, FREE)) & np.isin(after, (-k, FREE)) for k in (-1, 1)]
+    which, rows = np.nonzero(turns)
+    kind = np.array([MINIMUM, MAXIMUM])[which]
+    return Events(kind, into[rows] // 4, out[rows] // 4, attained[rows]), into[rows]
+
+
+def audit(cover: Cover, entries: Sequence[Entry], digits: int | None) -> Audit:
+    """Match each entry with a true root or extremum, and enclose it."""
+    cells = cover.cells()
+    events = turns_in(cells)[0] if cover.line.extrema else roots_in(cells)
+    points = [point for entry in entries for point in (entry.start, entry.stop)]
+    doubles = np.array(points, dtype=float)
+    rows = np.searchsorted(cells.lo, doubles, side="right").clip(min=1) - 1
+    located = _located(cover, take(cells, rows), doubles)
+    to_digits = digits is not None and balls.available()
+    if digits is not None and to_digits:
+        finer = _located_to_digits(cover, take(cells, rows), points, digits)
+        to_digits = all(fine or not rough for fine, rough in zip(finer, located, strict=True))
+        located = [fine or rough for fine, rough in zip(finer, located, strict=True)]
+    unmatched = set(zip(*(column.tolist() for column in events), strict=True))
+    enclosures: list[Interval | None] = []
+    for k, entry in enumerate(entries):
+        start, stop = located[2 * k : 2 * k + 2]
+        event = (entry.kind, *rows[2 * k : 2 * k + 2].tolist(), entry.attained)
+        matched = start and stop and event in unmatched
+        enclosures.append((start[0], stop[1]) if start and stop and matched else None)
+        if matched and entry.attained:  # the limits from the two sides may be listed apart
+            unmatched.remove(event)
+    unknown = ~cells.decided
+    if not cover.line.extrema:  # a stretch of roots is no list
+        unknown |= (cells.moves[:, ::3] == 0).any(axis=1)
+    missed = [(cells.lo[a].item(), cells.hi[b].item()) for _, a, b, real in unmatched if real]
+    gaps = list(zip(cells.lo[unknown].tolist(), cells.hi[unknown].tolist(), strict=True))
+    return Audit(enclosures, gaps, sorted(missed), to_digits)
+
+
+def _located(cover: Cover, cells: Cells, x: Floats) -> list[Interval | None]:
+    """For each x, a narrow interval around it, within its cell, that holds the cell's point."""
+    line, found = cover.line, np.full((len(x), 2), np.nan)
+    near_zero = min(1.0, cover.width)
+    scales = np.stack([np.abs(x), np.maximum(np.abs(x), near_zero)], axis=1)
+    radii = np.hstack([scales[:, :1] * RADII, scales[:, 1:] * np.append(RADII[1:], ACCURACY)])
+    lo, hi = np.maximum(x[:, None] - radii, cells.lo[:, None]), x[:, None] + radii
+    hi = np.minimum(hi, cells.hi[:, None])
+    usable = (cells.locator != NOWHERE) & (cells.lo <= x) & (x <= cells.hi)
+    for number in np.unique(cells.locator[usable]).tolist():
+        program = Program([cover.locators[number]], [line.x], line.budget)
+        rows = np.flatnonzero(usable & (cells.locator == number))
+        for rung in range(radii.shape[1]):
+            ends = np.append(lo[rows, rung], hi[rows, rung])
+            left, right = program(cells_of(ends, ends)).sign.reshape(2, -1)
+            holds = left * right <= 0
+            found[rows[holds]] = ends.reshape(2, -1).T[holds]
+            if not len(rows := rows[~holds]):
+                break
+        for k in rows.tolist() if balls.available() else ():
+            trials = list(zip(lo[k].tolist(), hi[k].tolist(), strict=True))
+            found[k] = _first_bracket(cover, number, trials, POINT_BITS) or np.nan
+    at_infinity = np.isinf(x) & ((x == cells.lo) | (x == cells.hi))
+    found[at_infinity] = x[at_infinity, None]
+    return [None if math.isnan(lo) else (lo, hi) for lo, hi in found.tolist()]
+
+
+def _located_to_digits(
+    cover: Cover, cells: Cells, points: list[Any], digits: int
+) -> list[Interval | None]:
+    """The same, to within a unit or ten in the last of these digits."""
+    bits = math.ceil(digits * math.log2(10))
+    found: dict[Any, Interval | None] = {}
+    with working_bits(bits + POINT_BITS) as mp:
+        for x, lo, hi, number in zip(points, cells.lo, cells.hi, cells.locator, strict=True):
+            if x in found or not mp.isfinite(x) or number == NOWHERE:
+                found.setdefault(x, None if mp.isfinite(x) else (x, x))
+                continue
+            unit = mp.ldexp(1, (mp.mag(x) if x else 0) - bits)
+            trials = [(mp.fsub(x, r * unit), mp.fadd(x, r * unit)) for r in (0, 1, 8)]
+            trials = [(max(a, mp.mpf(lo)), min(b, mp.mpf(hi))) for a, b in trials]
+            precisions = (bits + POINT_BITS, 4 * bits + POINT_BITS)
+            brackets = (_first_bracket(cover, number, trials, p) for p in precisions)
+            found[x] = next(filter(None, brackets), None)
+    return [found[x] for x in points]
+
+
+def _first_bracket(cover: Cover, number: int, trials: list[Interval], bits: int) -> Interval | None:
+    """The first of these intervals across which Arb shows a locator to change sign."""
+    line, locator = cover.line, cover.locators[number]
+    with balls.precision(bits):
+        for trial in trials:
+            if line.budget.exhausted:
+                break
+            left, right = (balls.evaluate([locator], {line.x: balls.ball(x)})[0] for x in trial)
+            if trial[0] <= trial[1] and (left <= 0 <= right or right <= 0 <= left):
+                return trial
+    return None

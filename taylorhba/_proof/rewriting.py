@@ -1,0 +1,92 @@
+"""Formulas rewritten to have the same values, and better enclosures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+from .._formula.graph import Graph, Node, walk
+from .decorated import LARGER
+
+
+def _rewritten(
+    roots: Sequence[Node], changes: Mapping[Node, Node], make: Callable[[Node, list[Node]], Node]
+) -> list[Node]:
+    new = dict(changes)
+    for node in walk(roots, lambda node: node not in changes):
+        new[node] = make(node, [new[arg] for arg in node.args])
+    return [new[root] for root in roots]
+
+
+def _larger(a: Node, b: Node) -> Node:
+    return a.graph.make("where", (a - b, a, b), LARGER)
+
+
+def rebuilt(roots: Sequence[Node], changes: Mapping[Node, Node], graph: Graph) -> list[Node]:
+    """`roots` in `graph` with some nodes changed, and each maximum as a tournament.
+
+    In that form its slope is the hull of the slopes of the arguments that may lead.
+    """
+
+    def make(node: Node, args: list[Node]) -> Node:
+        if node.op != "max":
+            return graph.like(node, args)
+        while len(args) > 1:
+            winners = [_larger(a, b) for a, b in zip(args[::2], args[1::2], strict=False)]
+            args = winners + args[2 * len(winners) :]
+        return args[0]
+
+    return _rewritten(roots, changes, make)
+
+
+def with_choices_made(root: Node, signs: Mapping[Node, int]) -> Node:
+    """`root`, given the sign of the first argument of some "where" and "sign" nodes."""
+
+    def make(node: Node, args: list[Node]) -> Node:
+        if node in signs:
+            args[0] = root.graph.number(signs[node])  # the graph then folds the choice away
+        return root.graph.like(node, args)
+
+    return _rewritten([root], {}, make)[0]
+
+
+def _base_and_exponent(factor: Node) -> tuple[Node, Node]:
+    return (factor.args[0], factor.args[1]) if factor.op == "pow" else (factor, factor.graph.one)
+
+
+def cancelled(root: Node) -> Node:
+    """`root` with u**p * u**q as one power. It is equal to `root` wherever that is defined."""
+    graph = root.graph
+
+    def make(node: Node, args: list[Node]) -> Node:
+        if node.op != "mul" or node.constant:
+            return graph.like(node, args)
+        terms: dict[Node, list[Node]] = {}
+        for base, exponent in map(_base_and_exponent, args):
+            terms.setdefault(base, []).extend(exponent.args if exponent.op == "add" else [exponent])
+        if len(terms) == len(args):
+            return graph.mul(args)
+        exponents = {base: graph.add(parts) for base, parts in terms.items()}
+        return graph.mul(base**p for base, p in exponents.items() if p is not graph.zero)
+
+    return _rewritten([root], {}, make)[0]
+
+
+def with_tame_logarithms(roots: Sequence[Node]) -> list[Node]:
+    """`roots` with a floor under each u**p * log(u), which intervals see as 0*inf near u = 0.
+
+    For p > 0 the least value of u**(p/2) * log(u) is -2/(e*p), so -u**(p/2)/p always lies below.
+    """
+    graph = roots[0].graph
+
+    def make(node: Node, args: list[Node]) -> Node:
+        logarithms = {arg.args[0]: arg for arg in args if arg.op == "log" and not arg.constant}
+        for factor in args if node.op == "mul" else ():
+            u, p = (factor, graph.one) if factor in logarithms else _base_and_exponent(factor)
+            if u in logarithms and p.op == "number" and p.value > 0:
+                args.remove(factor)
+                args.remove(logarithms[u])
+                floor = -(u ** (p / 2)) / p
+                return graph.mul([*args, _larger(factor * logarithms[u], floor)])
+        return graph.like(node, args)
+
+    return _rewritten(roots, {}, make)

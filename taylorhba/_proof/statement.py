@@ -1,0 +1,102 @@
+"""The problem exactly as the user stated it, with nothing yet rounded to doubles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .._box import Piece
+from .._formula.graph import Graph, Node, substitute, walk
+from .._formula.intervals import LARGEST
+from .._formula.operations import operation_of
+from .._formula.reading import constant
+from .._problem import Constraint, Model, Problem
+from . import balls
+from .budget import Budget, NotCoveredError
+from .decorated import Grade, enclose_constants
+from .rewriting import rebuilt
+
+
+class End(NamedTuple):
+    """One end of an interval of a variable's range."""
+
+    exact: Node | None
+    """None if it is infinite."""
+    closed: bool
+    outer: float
+    """A double at or beyond the end."""
+    inner: float
+    """A double that is certainly on the inner side of the end, or on it if it is closed."""
+
+
+class Span(NamedTuple):
+    """An interval that is certainly not empty, though it may hold no double."""
+
+    lo: End
+    hi: End
+
+
+class Statement(NamedTuple):
+    """A model whose parameters are exact constants in its formulas, and each variable's range."""
+
+    model: Model
+    spans: list[list[Span]]
+
+
+def statement_of(problem: Problem, budget: Budget) -> Statement:
+    """The exact problem, in a graph of its own. Raises `NotCoveredError` if it allows no proof."""
+    given, graph = problem.model, Graph()
+    values = [substitute(value, {}, graph) for value in problem.exact_parameters]
+    roots = [given.node, *(constraint.node for constraint in given.constraints)]
+    node, *rules = rebuilt(roots, dict(zip(given.parameters, values, strict=True)), graph)
+    for part in walk([node, *rules]):
+        if part.op == "named" and part.value == "inf":
+            raise NotCoveredError("the formula holds an infinite constant")
+        if part.args and not operation_of(part).elementary:
+            balls.require_for(operation_of(part))
+    variables = [graph.symbol(variable.value) for variable in given.variables]
+    constraints = [Constraint(g, c.sign) for g, c in zip(rules, given.constraints, strict=True)]
+    return Statement(Model(node, variables, [], constraints), _spans(problem, graph, budget))
+
+
+def _spans(problem: Problem, graph: Graph, budget: Budget) -> list[list[Span]]:
+    pieces = [piece for each in problem.box.pieces for piece in each]
+    exact = [[substitute(constant(end), {}, graph) for end in piece.given] for piece in pieces]
+    around = _doubles_around((end for ends in exact for end in ends), budget)
+    spans = iter(
+        [_span(piece, lo, hi, around) for piece, (lo, hi) in zip(pieces, exact, strict=True)]
+    )
+    return [[next(spans) for _ in each] for each in problem.box.pieces]
+
+
+def _doubles_around(ends: Iterable[Node], budget: Budget) -> dict[Node, tuple[float, float]]:
+    """An enclosure of each end that is finite."""
+    finite = [end for end in dict.fromkeys(ends) if not _is_infinite(end)]
+    found = enclose_constants(finite, budget)
+    if (found.grade < Grade.DEFINED).any() or (abs(found.ends) >= LARGEST).any():
+        raise NotCoveredError("a bound cannot be enclosed in doubles")
+    return dict(zip(finite, map(tuple, found.ends[..., 0].tolist()), strict=True))
+
+
+def _is_infinite(end: Node) -> bool:
+    """Whether the end is a rational multiple of infinity, as -oo is."""
+    last = end.args[1] if end.op == "mul" and len(end.args) == 2 else end
+    return last.op == "named" and last.value == "inf" and (last is end or not end.args[0].args)
+
+
+def _span(piece: Piece, lo: Node, hi: Node, around: dict[Node, tuple[float, float]]) -> Span:
+    def end(exact: Node, closed: bool, inward: int) -> End:
+        if exact not in around:
+            return End(None, False, -inward * math.inf, -inward * LARGEST)
+        outer, inner = around[exact][::inward]
+        return End(
+            exact, closed, outer, inner if closed else math.nextafter(inner, inward * math.inf)
+        )
+
+    span = Span(end(lo, piece.lo_closed, 1), end(hi, piece.hi_closed, -1))
+    one_point = lo is hi and piece.lo_closed and piece.hi_closed
+    in_order = lo.op == hi.op == "number" and lo.value < hi.value
+    if not (span.lo.inner <= span.hi.inner or one_point or in_order):
+        raise NotCoveredError("two bounds are too close together to tell which is the lower")
+    return span
