@@ -16,6 +16,8 @@ EPS = 2.0**-52
 TINY = 2.0**-1022
 """The smallest double that has all its digits."""
 
+LARGEST = float(np.finfo(float).max)
+
 
 Table = TypeVar("Table", bound=tuple[Any, ...])
 """A named tuple of arrays of one length: the columns of a table."""

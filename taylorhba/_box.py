@@ -16,6 +16,9 @@ WIDEST = 1e300
 UNIT_REACH = 10.0
 """The length that counts as typical for a variable with an infinite range."""
 
+NEAR_ZERO = 0.01
+"""No coordinate counts as smaller than this share of its range (tuned)."""
+
 DECADES = 6.0
 """Log-uniform samples of a range that reaches 0 or infinity cover this many decades."""
 
@@ -54,6 +57,13 @@ class Box:
         """A positive, finite length for each variable, by which distances are measured."""
         span = np.minimum(self.hi / 2 - self.lo / 2, WIDEST) * 2
         return np.where(self.infinite | (span == 0), UNIT_REACH, span)
+
+    def unit_at(self, points: Floats) -> Floats:
+        """The length by which small moves are judged: a coordinate's own size, within limits."""
+        size = np.abs(points)
+        return np.where(
+            self.infinite, 1 + size, np.minimum(self.width, size + NEAR_ZERO * self.width)
+        )
 
     def around(self, points: Floats) -> tuple[Floats, Floats]:
         """The ends of the piece nearest to each coordinate of each point."""

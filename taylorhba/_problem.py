@@ -39,11 +39,12 @@ class Model:
         self.constraints = constraints
         self._made: dict[Hashable, Any] = {}
 
-    def keep(self, make: Callable[[Model], Made]) -> Made:
+    def keep(self, make: Callable[[Model], Made], key: Hashable = None) -> Made:
         """``make(self)``, computed once, so that a second solve repeats no symbolic work."""
-        if make not in self._made:
-            self._made[make] = make(self)
-        made: Made = self._made[make]
+        key = key or make
+        if key not in self._made:
+            self._made[key] = make(self)
+        made: Made = self._made[key]
         return made
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -177,7 +177,7 @@ class Graph:
             p: Rational = exponent.value
             if base.op == "number" and base.value:
                 size = math.log10(abs(base.value.numerator)) - math.log10(base.value.denominator)
-                if size and abs(p) > MAX_DECADES / abs(size):
+                if size and max(p, -p) > MAX_DECADES / abs(size):
                     raise TaylorHBAError(
                         f"a power of numbers in the formula lies beyond 10**±{MAX_DECADES}; "
                         "rescale the formula"

@@ -21,6 +21,11 @@ the error after it is about the square."""
 MAX_STEPS = 120
 """Twice the bisections that exhaust a double, as at worst every other step is one."""
 
+SEARCH_STEPS = 3
+SEARCH_WORK = 2e6
+"""After this many steps and operations, a search leaves its roots as they are. That takes lines
+that oscillate too fast to resolve, and on those one root is as good as another (tuned)."""
+
 AT_ONCE = 2**16
 """Roots polished together, which bounds the memory."""
 
@@ -48,21 +53,23 @@ def crossings(lines: Lines, marks: Marks, task: Task) -> Crossings:
     for start in range(0, len(turns), AT_ONCE):
         part = turns[start : start + AT_ONCE]
         left, right = take(marks, part), marks.x[part + 1]
-        x = _secant(lines, left, right, 4 * EPS if task.thorough else SEARCH_ACCURACY)
+        x = _secant(lines, left, right, task.thorough)
         x = _exact_zeros(lines, left, right, x)
         roots[start : start + AT_ONCE] = _vouched_for(lines, left, right, x) if task.thorough else x
     return Crossings(marks.row[turns], roots, marks.sign[turns + 1])
 
 
-def _secant(lines: Lines, left: Marks, right: Floats, accuracy: float) -> Floats:
+def _secant(lines: Lines, left: Marks, right: Floats, thorough: bool) -> Floats:
     """The secant method from the polynomial's root and slope, kept in the bracket by bisection."""
     row, a, b, sign, slope = left.row, left.x, right, left.sign, left.slope
     x = np.where((left.guess >= a) & (left.guess <= b), left.guess, a / 2 + b / 2)
+    accuracy = 4 * EPS if thorough else SEARCH_ACCURACY
     tolerance = np.maximum(4 * EPS * np.abs(x), accuracy * (b - a) * np.isfinite(slope)) + TINY
     roots, todo = x.copy(), np.arange(len(x))
     last_step = b - a
     value = lines(row, x)
-    for _ in range(MAX_STEPS):
+    allowed = np.inf if thorough else SEARCH_WORK / lines.function.tape.size
+    for steps in range(1, MAX_STEPS):
         before = value * sign > 0
         a, b = np.where(before, x, a), np.where(before, b, x)
         step = np.where(value == 0, 0.0, -value / slope)
@@ -71,6 +78,9 @@ def _secant(lines: Lines, left: Marks, right: Floats, accuracy: float) -> Floats
         useful = small | ((target > a) & (target < b) & (size < last_step / 2))
         roots[todo] = target = np.where(useful, np.minimum(np.maximum(target, a), b), a / 2 + b / 2)
         going = ~small & (b - a > tolerance)
+        allowed -= len(todo)
+        if allowed < 0 and steps >= SEARCH_STEPS:
+            break
         if not going.all():
             if not going.any():
                 break

@@ -12,6 +12,10 @@ SAME_POINT = 1e-4
 """Points this close in every variable, as a share of the box or of their size, are one minimum.
 It is the accuracy to which a descent that cannot win is carried."""
 
+CANCELLATION = 1e4
+"""Near 0, values tie to within the rounding of the formula's typical size. A formula that is huge
+far from its minimum is credited with at most this much cancellation (tuned)."""
+
 KEPT = 200
 """The most minima remembered."""
 
@@ -25,10 +29,8 @@ def distinct(land: Landscape, found: Found, most: int = KEPT) -> Found:
     found = take(found, np.argsort(found.fun, kind="stable")[: 2 * most])
     if len(found.fun) < 2:
         return found
-    x, width = found.x, land.box.width
-    reach = SAME_POINT * np.where(
-        land.box.infinite, 1 + np.abs(x), np.minimum(width, np.abs(x) + width / 100)
-    )
+    x = found.x
+    reach = SAME_POINT * land.box.unit_at(x)
     # A few variables rule out nearly every pair cheaply.
     few = slice(None, None, -(-x.shape[1] // 3))
     close = (np.abs(x[:, None, few] - x[None, :, few]) <= reach[:, None, few]).all(axis=2)
@@ -38,9 +40,17 @@ def distinct(land: Landscape, found: Found, most: int = KEPT) -> Found:
     return take(found, np.flatnonzero(keep)[:most])
 
 
+def unknown(land: Landscape, found: Found, known: Floats) -> Found:
+    """The distinct points of `found` that are not among the `known` ones."""
+    blockers = Found(known, np.full(len(known), -np.inf), np.full(len(known), -1))
+    found = distinct(land, join([blockers, found]))
+    return take(found, found.source >= 0)
+
+
 def slack(land: Landscape, value: float) -> float:
     """How far above `value` another value still ties with it."""
-    return float(TIE * abs(value) + EPS * min(land.typical[0], 1 / EPS**0.25 * max(abs(value), 1)))
+    scale = min(land.typical[0], CANCELLATION * max(abs(value), 1))
+    return float(TIE * abs(value) + EPS * scale)
 
 
 def separated(land: Landscape, found: Found) -> Bools:

@@ -17,31 +17,36 @@ from .._problem import Model
 from .landscape import Landscape
 from .structure import Structure
 
-TABLE_SIZE = 12_000_000
-"""The most entries in all the tables of pairs together (96 MB)."""
+CANDIDATES = 128
+"""Values tried for each variable: a dozen for each well of Rastrigin's function (tuned)."""
 
-MOST_CANDIDATES = 160
-FEWEST_CANDIDATES = 24
-"""Candidates for each variable: as many as `TABLE_SIZE` allows, within these limits."""
+EDGES_AT_ONCE = 16
+"""The tables that are held together, which bounds the memory (2 MB) however long the chain."""
+
+
+class Edges(NamedTuple):
+    """Some edges of the tree, each named by its child."""
+
+    children: list[int]
+    sides: tuple[list[int], list[int]]
+    """Their variables at even depth and at odd depth, which vary along the tables' two axes."""
+    tables: Tape
+    """For each child, the terms that join it to its parent or are its own."""
 
 
 class Tree(NamedTuple):
-    """The variables as a tree, with a table of values for each edge."""
+    """The variables as a tree whose root is variable 0. Parents come before their children."""
 
-    children: list[int]
-    """Every variable but the root, variable 0, with parents before their children."""
     parent: Ints
     odd: Ints
-    """1 for the variables at odd depth, which vary along the tables' second axis."""
-    tables: Tape
-    """For each child, the terms that join it to its parent or are its own."""
+    edges: list[Edges]
 
 
 def tree_of(model: Model) -> Tree | None:
     """The model's tree, if it is one; the edge that closes a ring is left out."""
     structure, count = model.keep(Structure), len(model.variables)
-    edges = {tuple(clique) for clique in structure.cliques if len(clique) > 1}
-    if model.constraints or count < 3 or len(edges) > count or any(len(e) > 2 for e in edges):
+    links = {tuple(clique) for clique in structure.cliques if len(clique) > 1}
+    if model.constraints or count < 3 or len(links) > count or any(len(e) > 2 for e in links):
         return None
     parent, odd, order = np.full(count, -1), np.zeros(count, dtype=int), [0]
     for k in order:
@@ -55,40 +60,47 @@ def tree_of(model: Model) -> Tree | None:
     for term, clique in zip(structure.terms, structure.cliques, strict=True):
         if len(clique) == 1:
             owned[clique[0] or order[1]].append(term)
-        for child, other in (clique, clique[::-1]) if len(clique) == 2 else ():
-            owned.get(child, []).extend([term] * int(parent[child] == other))
-    groups = (
-        [v for v, o in zip(model.variables, odd, strict=True) if o == side] for side in (0, 1)
-    )
-    tables = Tape(
-        [model.node.graph.add(terms) for terms in owned.values()], *groups, model.parameters
-    )
-    return Tree(order[1:], parent, odd, tables)
+        elif clique:
+            for child, other in (clique, clique[::-1]):
+                if parent[child] == other:
+                    owned[child].append(term)
+
+    def edges(children: list[int]) -> Edges:
+        touched = sorted({*children, *parent[children].tolist()})
+        sides = [k for k in touched if not odd[k]], [k for k in touched if odd[k]]
+        inputs = ([model.variables[k] for k in side] for side in sides)
+        sums = [model.node.graph.add(owned[child]) for child in children]
+        return Edges(children, sides, Tape(sums, *inputs, model.parameters))
+
+    batches = [order[k : k + EDGES_AT_ONCE] for k in range(1, count, EDGES_AT_ONCE)]
+    return Tree(parent, odd, list(map(edges, batches)))
+
+
+def _candidates(land: Landscape, parents: Floats, rng: np.random.Generator) -> Floats:
+    """For each variable, a row: its values in the parents, and an even grid shifted at random."""
+    box, parents = land.box, parents[: CANDIDATES // 4]
+    steps = CANDIDATES - len(parents)
+    share = np.clip((np.arange(steps)[:, None] + rng.random(len(box.lo)) - 1) / (steps - 2), 0, 1)
+    grid = np.where(box.infinite, box.sample(steps, rng), box.lo * (1 - share) + box.hi * share)
+    return box.project(np.concatenate([parents, grid])).T
 
 
 def recombined(land: Landscape, tree: Tree, parents: Floats, rng: np.random.Generator) -> Floats:
-    """The best point whose coordinates come from the parents' and from an even, shifted grid."""
-    box, count = land.box, len(tree.parent)
-    size = int(np.clip(np.sqrt(TABLE_SIZE / count), FEWEST_CANDIDATES, MOST_CANDIDATES))
-    parents = parents[: size // 4]
-    steps = size - len(parents)
-    share = np.clip((np.arange(steps)[:, None] + rng.random(count) - 1) / (steps - 2), 0, 1)
-    grid = np.where(box.infinite, box.sample(steps, rng), box.lo * (1 - share) + box.hi * share)
-    values = box.project(np.concatenate([parents, grid])).T
-    land.evaluations += size**2
-    tables = tree.tables(
-        values[tree.odd == 0][:, :, None],
-        values[tree.odd == 1][:, None],
-        land.parameters[:, None, None],
-    )
-    tables[np.isnan(tables)] = np.inf
-    cost, reply = np.zeros((count, size)), np.zeros((count, size), dtype=int)
-    for child, table in zip(tree.children[::-1], tables[::-1], strict=True):
-        total = (table if tree.odd[child] else table.T) + cost[child]
-        reply[child] = total.argmin(axis=1)
-        cost[tree.parent[child]] += total.min(axis=1)
-    choice = np.full(count, cost[0].argmin())
-    for child in tree.children:
+    """The best of all the points that can be put together from the candidates."""
+    values = _candidates(land, parents, rng)
+    cost, reply = np.zeros(values.shape), np.zeros(values.shape, dtype=int)
+    for children, (even, odd), tape in reversed(tree.edges):
+        if land.task.out_of_time():
+            return values[:, 0]
+        tables = tape(values[even, :, None], values[odd, None], land.parameters[:, None, None])
+        tables[np.isnan(tables)] = np.inf
+        for child, table in zip(children[::-1], tables[::-1], strict=True):
+            total = (table if tree.odd[child] else table.T) + cost[child]
+            reply[child] = total.argmin(axis=1)
+            cost[tree.parent[child]] += total.min(axis=1)
+    land.evaluations += CANDIDATES**2
+    choice = np.full(len(values), cost[0].argmin())
+    for child in (child for batch in tree.edges for child in batch.children):
         choice[child] = reply[child, choice[tree.parent[child]]]
-    point: Floats = values[np.arange(count), choice]
+    point: Floats = values[np.arange(len(values)), choice]
     return point

@@ -90,11 +90,7 @@ def _constrained(land: Landscape, start: Floats, iterations: int) -> Floats:
 
     start = restored(land, start)
     lo, hi = (ends[0] for ends in land.box.around(start[None]))
-    unit = np.where(
-        land.box.infinite,
-        1 + np.abs(start),
-        np.minimum(land.box.width, np.abs(start) + land.box.width / 100),
-    )
+    unit = land.box.unit_at(start)
     rates = np.abs(_jacobian(land, start) * unit).max(axis=1)
     size = np.where(rates > EPS * land.typical, rates, land.typical)
     equal = np.array([constraint.sign == "==" for constraint in land.model.constraints])

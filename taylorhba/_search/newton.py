@@ -37,6 +37,9 @@ RETREAT = 1e-3
 RETREATS = 2
 """When the whole fan fails, it is tried this much shorter, at most this often in a row."""
 
+DIFFERENCES_FROM = 30_000
+"""From this size on, a formula's symbolic Hessian takes longer to build than the whole descent."""
+
 HOPELESS = 1e-4
 """A point stops once the gain that Newton predicts is this share of its distance from the best."""
 
@@ -77,7 +80,7 @@ class Smooth:
             node.op == "pow"
             and args[1].op == "number"
             and 0 < args[1].value < 1
-            and _is_norm(args[0])
+            and is_norm(args[0])
         ):
             return (args[0] + self._width(node.args[0] ** HALF) ** 2) ** args[1]
         return node.graph.like(node, args) if args else node
@@ -109,7 +112,7 @@ class Smooth:
         return Tape([self.node, *self._gradient, *curvature], *self._inputs, rates)
 
 
-def _is_norm(node: Node) -> bool:
+def is_norm(node: Node) -> bool:
     """Whether this is a sum of squares, so that its root has a cone and not a domain edge."""
     terms = terms_of(node)
     factors = [f for term in terms for f in (term.args if term.op == "mul" else [term])]
@@ -132,11 +135,27 @@ def kink_sizes(land: Landscape) -> Floats:
 def derivatives(land: Landscape, points: Floats, widths: Floats) -> tuple[Floats, Floats, Floats]:
     """The rounded objective, its gradient and its Hessian at each point."""
     n = points.shape[1]
+    if land.size > DIFFERENCES_FROM and not len(widths):
+        return _by_differences(land, points)
     land.evaluations += len(points)
     out = land.model.keep(Smooth).second_order(
         points.T[..., None], land.parameters[:, None, None], widths[..., None], np.eye(n)[:, None]
     )
     return out[0, :, 0], out[1 : n + 1, :, 0].T, out[n + 1 :].transpose(1, 0, 2)
+
+
+def _by_differences(land: Landscape, points: Floats) -> tuple[Floats, Floats, Floats]:
+    """The same, with the Hessian from central differences of the symbolic gradient."""
+    n = points.shape[1]
+    step = EPS ** (1 / 3) * land.box.unit_at(points)  # balances truncation against rounding
+    moves = np.concatenate([np.zeros((1, n)), np.eye(n), -np.eye(n)])
+    probes = points.T[..., None] + step.T[..., None] * moves.T[:, None]
+    land.evaluations += probes[0].size
+    out = land.model.keep(Smooth).first_order(
+        probes, land.parameters[:, None, None], np.empty((0, 1, 1))
+    )
+    hessian = (out[1:, :, 1 : n + 1] - out[1:, :, n + 1 :]).swapaxes(0, 1) / (2 * step[:, None])
+    return out[0, :, 0], out[1:, :, 0].T, (hessian + hessian.swapaxes(1, 2)) / 2
 
 
 def newton(land: Landscape, points: Floats, iterations: int, best: float) -> Found:

@@ -1,0 +1,85 @@
+"""Find from the formula the narrow wells that no sample, and no line, is likely to meet.
+
+A term such as exp(-u), or 1/u with u a sum of squares, is all but zero except where u is small.
+But u itself is tame, so a descent on it leads there from anywhere.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats
+from .._box import Box, Piece
+from .._formula.graph import Node, dependents
+from .._formula.operations import HALF, operation_of
+from .._formula.tape import Tape
+from .._problem import Model
+from .landscape import Landscape
+from .local import DENSE
+from .newton import is_norm, newton
+from .structure import Structure
+
+MOST_NEEDLES = 32
+"""A formula with more such terms is a fit or a cluster, and its terms are not each a well."""
+
+HIDDEN = 8.0
+"""A term is a needle if, in most of the box, it lies more e-folds than this below its peak."""
+
+STEPS = 12
+"""Newton iterations towards each tip; a quadratic u needs two."""
+
+
+class _Needles(NamedTuple):
+    depths: Tape
+    """For each term, the sum of the squares of its arguments u."""
+    is_pole: list[bool]
+    chooser: Model
+    """The depth of the term whose number is the last variable, so that one batch serves all."""
+
+
+def _argument(node: Node) -> Node | None:
+    if node.op == "pow":
+        base, exponent = node.args
+        if base.constant:
+            return exponent * base.apply("log")
+        return base if exponent.op == "number" and exponent.value < 0 and is_norm(base) else None
+    return node.args[0] if node.args and operation_of(node).steep else None
+
+
+def _needles(model: Model) -> _Needles | None:
+    graph, depths, is_pole = model.node.graph, [], []
+    for term in model.keep(Structure).terms:
+        found = {node: u for node in dependents([term], model.variables) if (u := _argument(node))}
+        if found:
+            depths.append(graph.add(u**2 for u in found.values()))
+            is_pole.append(any(n.op == "pow" and not n.args[0].constant for n in found))
+        if len(depths) > MOST_NEEDLES:
+            return None
+    if not depths:
+        return None
+    number = graph.symbol("#needle")
+    chosen = graph.add(
+        ((number - k) ** 2 - HALF).apply("where", 0, d) for k, d in enumerate(depths)
+    )
+    chooser = Model(chosen, [*model.variables, number], model.parameters, [])
+    return _Needles(Tape(depths, model.variables, model.parameters), is_pole, chooser)
+
+
+def needle_tips(land: Landscape, start: Floats) -> Floats:
+    """For each term that hides from the samples, a point at which it is most active."""
+    needles = land.model.keep(_needles) if len(start) < DENSE else None
+    if needles is None:
+        return np.empty((0, len(start)))
+    depths = needles.depths(land.survey.T[..., None], land.parameters[:, None, None])[..., 0]
+    hidden = np.flatnonzero(~(np.median(depths, axis=1) < HIDDEN**2) | needles.is_pole)
+    points = np.column_stack([np.tile(start, (len(hidden), 1)), hidden])
+    if len(hidden):
+        numbers = Piece(0, MOST_NEEDLES, True, True, (0, MOST_NEEDLES))
+        box = Box([*land.box.pieces, [numbers]])
+        guide = replace(land, model=needles.chooser, box=box, evaluations=0)
+        points = newton(guide, points, STEPS, np.inf).x
+        land.evaluations += guide.evaluations
+    return points[:, :-1]

@@ -1,0 +1,183 @@
+"""Where the default strategy descends from: its first points, and its hops into new basins."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import LARGEST, Floats, join, rank_in_group, take
+from . import archive
+from .chain import recombined, tree_of
+from .landscape import Found, Landscape
+from .local import DENSE
+from .moves import along, along_axes, sweep
+from .needles import needle_tips
+from .newton import FIRST_ROUNDING, derivatives, kink_sizes
+from .slices import FEW_VARIABLES, axis_families
+from .structure import Structure
+
+# All of these are tuned.
+
+STARTS = 24
+PARENTS = 4
+LINES = 12
+"""In each round, at most: descents from line minima; minima expanded; lines of each kind."""
+
+MINIMA_PER_LINE = 4
+
+ROUND_WORK = 600_000
+"""Costly formulas get fewer of each, to keep (points x variables x formula size) near this."""
+
+SAMPLES_PER_START = 16
+"""Fresh starts are partly the best of this many random points each."""
+
+SWEEPS = 4
+SWEPT_AXES = 60
+SETTLED = 0.01
+"""The most sweeps before the first descent; the lines in one; and the move, as a share of the
+box, below which no more are made."""
+
+UNSWEPT_VARIABLES = 10
+"""In more variables than this, a random point is too poor a start unless it is swept first."""
+
+FEW_COLOURS = 3
+"""With more groups of independent variables than this, a sweep solves all axes together."""
+
+FATIGUE = 8.0
+"""Each time that a minimum is expanded, its rank for the next time grows by this factor."""
+
+
+def _width(land: Landscape) -> int:
+    """How many starts a round can afford."""
+    return max(2, min(STARTS, ROUND_WORK // (land.size * min(len(land.box.lo), DENSE))))
+
+
+def openings(land: Landscape, x0: Floats | None, rng: np.random.Generator) -> Floats:
+    """Random points, some swept along their axes; and the tips of the formula's needles."""
+    width, count = _width(land), len(land.box.lo)
+    points = _fresh(land, width, rng)
+    if x0 is not None:
+        points = np.concatenate([x0[None], points])
+    swept = land.spread(_sweeps, points[: max(1, min(width // 2, SWEPT_AXES // count))], rng).x
+    unswept = points[: 1 + width // 2 if count <= UNSWEPT_VARIABLES else 1]
+    tips = needle_tips(land, swept[0])
+    return np.concatenate([swept, unswept, tips, _recombinations(land, swept, rng)])
+
+
+def hops(land: Landscape, known: Found, gains: Found, rng: np.random.Generator) -> Floats:
+    """Starts in other basins, from lines through the best minima that are not yet expanded.
+
+    `gains` holds the best point of the round before, and then the points that beat it.
+    """
+    width = _width(land)
+    rank = np.arange(1, len(known.fun) + 1) * FATIGUE**known.source
+    chosen = np.argsort(rank, kind="stable")[: max(1, width * PARENTS // STARTS)]
+    known.source[chosen] += 1
+    found = land.spread(_neighbours, known.x[chosen], rng, known.x[:STARTS])
+    found = archive.unknown(land, found, known.x[:STARTS])
+    by_turns = np.argsort(rank_in_group(found.source, found.fun), kind="stable")
+    return np.concatenate(
+        [
+            found.x[by_turns[:width]],
+            _fresh(land, max(1, width // 3), rng),
+            _recombinations(land, known.x, rng),
+            _combined(land, gains),
+        ]
+    )
+
+
+def _fresh(land: Landscape, count: int, rng: np.random.Generator) -> Floats:
+    """Random points: half of them the best of many, and half as they come, where they are real."""
+    many = count * SAMPLES_PER_START // 2
+    points = np.concatenate([land.box.sample(many, rng), land.box.sample(many, rng, True)])
+    values = land(points)
+    # A point that fails a constraint is still a start, though the last choice.
+    undefined = (
+        np.isnan(land.raw(points)).any(axis=0) if land.model.constraints else values > LARGEST
+    )
+    values = np.where(undefined, np.inf, np.minimum(values, LARGEST))
+    # The best of each small group, not of all, so that they do not crowd into one basin.
+    groups = rng.permutation(len(points)).reshape(count, -1)
+    winners = groups[np.arange(count), values[groups].argmin(axis=1)]
+    others = np.argsort(undefined, kind="stable")
+    return points[np.append(winners[: (count + 1) // 2], others[: count // 2])]
+
+
+def _sweeps(land: Landscape, points: Floats, seed: int) -> Found:
+    count, colours = points.shape[1], land.model.keep(Structure).colours
+    groups = colours if len(colours) <= FEW_COLOURS else [np.arange(count)]
+    found = sweep(land, points, groups)
+    for _ in range(SWEEPS - 1 if count > FEW_VARIABLES else 0):
+        before, found = found, sweep(land, found.x, groups)
+        if (np.abs(found.x - before.x) < SETTLED * land.box.width).all():
+            break
+    return found
+
+
+def _recombinations(land: Landscape, parents: Floats, rng: np.random.Generator) -> Floats:
+    tree = land.model.keep(tree_of)
+    return recombined(land, tree, parents, rng)[None] if tree else parents[:0]
+
+
+def _combined(land: Landscape, gains: Found) -> Floats:
+    """Make together the hops that each gained on the same point, if they moved other variables."""
+    if len(gains.fun) < 3:
+        return gains.x[:0]
+    origin, *ends = gains.x[np.append(0, 1 + np.argsort(gains.fun[1:]))]
+    point, taken, points = origin, np.zeros(len(origin), dtype=bool), []
+    for end in ends:
+        step = np.abs(end - origin) / land.box.width
+        moved = step > SETTLED * step.max()
+        if not (moved & taken).any():
+            point, taken = np.where(moved, end, point), taken | moved
+            points.append(point)
+    return np.array(points[1:]).reshape(-1, len(origin))
+
+
+def _neighbours(land: Landscape, parents: Floats, seed: int, others: Floats) -> Found:
+    """The lowest few minima on lines through each parent.
+
+    The lines run along axes, towards other good minima (the paper's crossover), along the
+    Hessian's eigenvectors, and at random.
+    """
+    rng = np.random.default_rng(seed)
+    (count, n), width = parents.shape, land.box.width
+    each = max(1, min(n, LINES // count))
+    kinds = [
+        others[rng.integers(len(others), size=(count, each))] - parents[:, None],
+        rng.standard_normal((count, each, n)) * width,
+    ]
+    if n <= DENSE:
+        kinds.append(_eigenvectors(land, parents)[:, rng.permutation(n)[:each]])
+    sparse = land.model.keep(axis_families) is not None
+    if not sparse:
+        axes = np.arange(n) == rng.permutation(n)[:each, None]
+        kinds.append(np.tile(axes * width, (count, 1, 1)))
+    directions = np.concatenate(kinds, axis=1)
+    length = np.abs(directions / width).max(axis=2)
+    parent, which = np.nonzero(length > 0)
+    directions = directions[parent, which] / length[parent, which, None]
+    found, _ = along(land, parents[parent], directions, keep=MINIMA_PER_LINE)
+    found = found._replace(source=parent[found.source])
+    return join([_axis_neighbours(land, parents), found]) if sparse else found
+
+
+def _eigenvectors(land: Landscape, points: Floats) -> Floats:
+    """The Hessian's, with the box as the unit of length; shaped (point, vector, variable)."""
+    width = land.box.width
+    _, _, hessian = derivatives(
+        land, points, kink_sizes(land) * np.full(len(points), FIRST_ROUNDING)
+    )
+    scaled = np.nan_to_num(hessian * width[:, None] * width, posinf=0, neginf=0)
+    vectors: Floats = np.linalg.eigh(scaled)[1].swapaxes(1, 2) * width
+    return vectors
+
+
+def _axis_neighbours(land: Landscape, parents: Floats) -> Found:
+    """When each axis touches few terms, all are solved, and the cheapest moves are kept."""
+    every = np.arange(parents.shape[1])
+    point, axis, x, change = along_axes(land, parents, every, MINIMA_PER_LINE - 1)
+    moved = np.abs(x - parents[point, axis]) > archive.SAME_POINT * land.box.width[axis]
+    pick = np.flatnonzero(moved)[rank_in_group(point[moved], change[moved]) < STARTS]
+    points = parents[point[pick]]
+    points[np.arange(len(pick)), axis[pick]] = x[pick]
+    return Found(points, land(points), point[pick])
