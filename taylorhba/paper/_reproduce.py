@@ -17,8 +17,12 @@ SOLVED = 1e-10
 """Values this close, as a share of max(1, |optimum|), count as equal. The paper's own results for
 a minimum of 0 scatter by 6e-13 through rounding and its stopping rule."""
 
+TAYLOR_SWEEPS = 600
+"""Coordinate sweeps creep down the valley of f3, gaining a digit in 50 sweeps. They pass the
+published value by sweep 550 or so, and to go on would take longer than all the other problems."""
+
 RECIPES: dict[str, dict[str, Any]] = {
-    "Taylor-HBA": {"method": SHBA(parents=1), "line": "taylor"},
+    "Taylor-HBA": {"method": SHBA(parents=1, sweeps=TAYLOR_SWEEPS), "line": "taylor"},
     "s-HBA": {"method": "s-hba", "line": "adaa"},
     "HBA": {"method": "ga-hba", "line": "adaa"},
     "auto": {},
