@@ -86,13 +86,10 @@ def pose(
     reading, used = objective._reading(
         declared or (given if names.CONSTANTS.keys() & given else None)
     )
-    node = _expression(reading.content, equation)
-    single = (
-        isinstance(constraints, str | bool | Mapping)
-        or is_sympy(constraints)
-        or callable(constraints)
-    )
-    rules = [constraints] if single else list(constraints or ())
+    node = _expression(reading.content, equation, spec.named)
+    if not isinstance(reading.content, Node):  # the y of y = x**2 is no variable
+        used = [symbol.value for symbol in symbols_of([node])]
+    rules = _listed(constraints)
     key = (node, tuple(spec.named), tuple(given), tuple(map(_identity, rules)), sense)
     if key not in objective._models:
         readings = [read(rule, node.graph, declared, "a constraint") for rule in rules]
@@ -119,6 +116,12 @@ def pose(
     return Problem(model, box, np.array(doubles, dtype=float), values, labels, sense)
 
 
+def _listed(constraints: Any) -> list[Any]:
+    if isinstance(constraints, Iterable) and not isinstance(constraints, str | Mapping):
+        return list(constraints)
+    return [] if constraints is None else [constraints]
+
+
 def _identity(rule: Any) -> Any:
     return rule if isinstance(rule, str) or is_sympy(rule) else id(rule)
 
@@ -137,14 +140,15 @@ def _flat_parameters(parameters: Mapping[Any, Any] | None) -> dict[str, Any]:
     return flat
 
 
-def _expression(content: Node | Condition, equation: bool) -> Node:
+def _expression(content: Node | Condition, equation: bool, bounded: Collection[str]) -> Node:
     if isinstance(content, Node):
         return content
     if len(content.relations) == 1 and content.relations[0].sign == "==":
         left, _, right = content.relations[0]
         if equation:
             return left - right
-        if left.op == "symbol" and left not in symbols_of([right]):  # as in y = x**2
+        is_label = left.op == "symbol" and left.value not in bounded  # as in y = x**2
+        if is_label and left not in symbols_of([right]):
             return right
     wanted = "an expression or one equation" if equation else "an expression"
     raise TaylorHBAError(f"the formula must be {wanted}; put conditions in constraints=")

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Floats
+from ._arrays import LARGEST, Floats
 from ._bounds import as_double
 from ._errors import TaylorHBAError
 from ._formula.reading import name_of
@@ -47,14 +47,16 @@ def method_of(method: Any) -> Method:
 
 def task_of(line: Any, time_limit: Any) -> Task:
     """How to solve lines; the clock starts now."""
-    seconds = math.inf if time_limit is None else positive(time_limit, "time_limit")
+    unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
+    seconds = math.inf if unlimited else positive(time_limit, "time_limit")
     return Task(_chosen(line, LINES, "line", "chart"), deadline=time.monotonic() + seconds)
 
 
 def positive(value: Any, argument: str) -> float:
-    """`value`, which must be a number above 0."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
-        raise TaylorHBAError(f"{argument} must be a positive number, not {value!r}")
+    """`value`, which must be a finite number above 0."""
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_real and 0 < value <= LARGEST):
+        raise TaylorHBAError(f"{argument} must be a positive, finite number, not {value!r}")
     return float(value)
 
 

@@ -111,7 +111,10 @@ def _vouched_for(lines: Lines, left: Marks, right: Floats, x: Floats) -> Floats:
         sides = np.concatenate([at - reach, at + reach])
         value, noise = lines.with_noise(np.tile(left.row[suspects], 2), sides)
         sure = value * np.concatenate([sign, -sign]) > CERTAIN * noise
-        for k in suspects[~sure.reshape(2, -1).all(axis=0)]:
+        sure = sure.reshape(2, -1).all(axis=0)
+        if (origin := sure & (at == 0)).any():  # on a huge range, a small root also rounds to 0
+            sure[origin] = lines.signs(left.row[suspects[origin]], at[origin]) == 0
+        for k in suspects[~sure]:
             x[k] = precise_root(lines, left.row[k], left.x[k], right[k], 56)
     return x
 

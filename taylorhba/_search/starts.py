@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import LARGEST, Floats, join, rank_in_group, take
+from .._arrays import LARGEST, Floats, join, rank_in_group
 from . import archive
 from .chain import recombined, tree_of
 from .landscape import Found, Landscape

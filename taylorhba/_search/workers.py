@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import pickle
+import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -31,7 +32,12 @@ def mapper_for(workers: int | Callable[..., Any]) -> Iterator[Mapper | None]:
     else:
         from concurrent.futures import ProcessPoolExecutor
 
-        pool = ProcessPoolExecutor(os.cpu_count() if workers == -1 else int(workers))
+        # Ctrl-C reaches the workers too, but it is for this process to act on.
+        pool = ProcessPoolExecutor(
+            os.cpu_count() if workers == -1 else int(workers),
+            initializer=signal.signal,
+            initargs=(signal.SIGINT, signal.SIG_IGN),
+        )
         try:
             yield _Remote(pool.map)
         finally:
