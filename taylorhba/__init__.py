@@ -17,6 +17,7 @@ from ._scipy import scipy_method
 from ._search.gahba import GAHBA
 from ._search.shba import SHBA
 from ._status import Status
+from ._study import Study, study
 from ._verbs import extrema, maximize, minimize, roots
 from ._version import __version__
 
@@ -33,6 +34,7 @@ __all__ = [
     "Progress",
     "RootsResult",
     "Status",
+    "Study",
     "Taylor",
     "TaylorHBAError",
     "__version__",
@@ -41,4 +43,5 @@ __all__ = [
     "minimize",
     "roots",
     "scipy_method",
+    "study",
 ]

@@ -1,4 +1,4 @@
-"""Evaluation in mpmath, in a context of our own, so that the caller's precision is never touched."""
+"""Evaluation in mpmath, in a context of our own, which leaves the caller's precision alone."""
 
 from __future__ import annotations
 
@@ -26,6 +26,9 @@ MAX_LOST_BITS = 6000
 
 _DISTURBANCES = [(-1) ** (k * k // 3) * (1024 + pow(7, k, 3067)) for k in range(5, 66)]
 """In units of the last place: large and irregular, so that no two paths are moved alike."""
+
+MPMATH_LOCK = threading.RLock()
+"""mpmath's contexts share their tables of constants, and fill them without a lock of their own."""
 
 _local = threading.local()
 

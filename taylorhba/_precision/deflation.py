@@ -21,7 +21,7 @@ from .._formula.precise import Mpf, context, working_bits
 from .linear import Pivot, eliminate
 from .newton import NO_CONVERGENCE, Slopes, Solution
 from .point import Point, exact_point
-from .reals import WORD, Ball, Effort, Real, Undecided, whole_words
+from .reals import WORD, Ball, Effort, Real, Undecided, as_fraction, whole_words
 
 WIDE_BLURS = (2.0**-12, 2.0**-10, 2.0**-8)
 """Doubles may leave a flat minimum this far away."""
@@ -206,6 +206,4 @@ def _crawled(effort: Effort, equations: list[Node], slopes: Slopes, blur: Blur, 
 
 def _short_decimal(x: Mpf, slack: Mpf) -> Fraction:
     """A decimal within `slack` of x, with few digits."""
-    sign, mantissa, exponent, _ = x._mpf_
-    places = math.ceil(-(context().mag(slack) - 1) * math.log10(2))
-    return round((-1) ** sign * int(mantissa) * Fraction(2) ** exponent, places)  # type: ignore[no-any-return]
+    return round(as_fraction(x), math.ceil(-(context().mag(slack) - 1) * math.log10(2)))

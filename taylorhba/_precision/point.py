@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -11,14 +10,11 @@ import numpy as np
 
 from .._formula.graph import Node, walk
 from .._formula.operations import breaks_of, operation_of
-from .._formula.precise import Mpf, apply_operation, context, working_bits
+from .._formula.precise import MPMATH_LOCK, Mpf, apply_operation, context, working_bits
 from .reals import CLEAR, NOISE_BITS, Ball, Effort, Real, Undecided
 
 STEPS = ("abs", "sign", "floor", "where", "max")
 """The operations that choose between branches."""
-
-_MPMATH = threading.RLock()
-"""mpmath's contexts share their tables of constants, and fill them without a lock."""
 
 
 class Pair(NamedTuple):
@@ -64,7 +60,7 @@ class Point:
     def pairs(self, nodes: Sequence[Node], bits: int) -> list[Pair]:
         """Several formulas at one working precision."""
         known = self._pairs.setdefault(bits, {})
-        with _MPMATH, working_bits(bits):
+        with MPMATH_LOCK, working_bits(bits):
             for node in walk(nodes, lambda node: node not in known):
                 self.effort.spend()
                 known[node] = self._step(node, known) if node.args else self._leaf(node)

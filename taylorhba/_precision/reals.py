@@ -7,6 +7,7 @@ import random
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from functools import cmp_to_key
 from typing import NamedTuple, TypeVar
 
@@ -207,6 +208,12 @@ class Real:
 def whole_words(bits: int) -> int:
     """The least multiple of `WORD` that holds `bits`."""
     return -(-bits // WORD) * WORD
+
+
+def as_fraction(x: Mpf) -> Fraction:
+    """A finite mpmath number, exactly."""
+    sign, mantissa, exponent, _ = x._mpf_
+    return Fraction(-int(mantissa) if sign else int(mantissa)) * Fraction(2) ** int(exponent)
 
 
 def total(terms: list[tuple[float, Real]]) -> Real:
