@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from ._arrays import EPS, Floats
+from ._errors import TaylorHBAError
 from ._line.task import Task
 from ._problem import Model, Problem
 from ._proof import balls, lists
@@ -17,9 +18,11 @@ from ._proof.certificate import Certificate
 from ._proof.cover import Cover
 from ._proof.family import Part
 from ._proof.line import Line
-from ._proof.optimum import Bracket, allowance, bracket_minimum
+from ._proof.optimum import Bracket, allowance, bracket_minimum, is_tight
+from ._proof.regions import Region
 from ._proof.statement import statement_of
 from ._results import ExtremaResult, OptimizeResult, Result, RootsResult
+from ._search.finish import finish
 from ._search.landscape import Landscape
 from ._search.local import descend
 from ._search.structure import blocks_of
@@ -35,6 +38,16 @@ gap; a smaller gain is the search's own rounding."""
 SAME_BASIN = 1e-3
 """An optimum within this share of each range of a better point is dropped from the list."""
 
+_REFUSALS = (NotCoveredError, TaylorHBAError)
+"""The second is the graph's refusal of a vast power, which exact parameters can lead to."""
+
+_BRIEF = {
+    Status.STOPPED: "the run was stopped",
+    Status.UNBOUNDED: "that there is no finite optimum cannot be proved",
+}
+_UNFINISHED = (Status.TIME_LIMIT, Status.UNRESOLVED)
+_FINISHED = "the proof finished what the search began"
+
 
 def certified(result: Result, task: Task, gap: float) -> Result:
     """The result with its certificate."""
@@ -49,30 +62,25 @@ def certified(result: Result, task: Task, gap: float) -> Result:
 def _certified_optimum(result: OptimizeResult, task: Task, gap: float) -> OptimizeResult:
     problem = result._problem
     # A run that was stopped, or has no finite answer, gets only the cheapest bounds.
-    brief = result.status in (Status.STOPPED, Status.UNBOUNDED)
-    budget = Budget(-math.inf if brief else task.deadline)
+    budget = Budget(replace(task, deadline=-math.inf) if result.status in _BRIEF else task)
     try:
         model, spans = statement_of(problem, budget)
         bracket = bracket_minimum(_parts(model), spans, result.x.astype(float), gap, budget)
-    except NotCoveredError as error:
-        whole = tuple(zip(*_outward(problem.box.lo, problem.box.hi), strict=True))
-        bracket = Bracket(-math.inf, math.inf, result.x, (whole,), str(error))
-    if result.status is Status.UNBOUNDED:
-        bracket = bracket._replace(obstacle="that there is no finite optimum cannot be proved")
-    elif result.status is Status.STOPPED:
-        bracket = bracket._replace(obstacle="the run was stopped")
+    except _REFUSALS as error:
+        bracket = Bracket(-math.inf, math.inf, result.x, (_whole(problem),), str(error))
     if _is_refuted(result, bracket, gap):
         result = _corrected(result, bracket, task)
     certificate = _certificate(result, bracket, gap)
-    if certificate.proved and result.status in (Status.TIME_LIMIT, Status.UNRESOLVED):
-        feasible = bracket.lower < math.inf
-        status = Status.CONVERGED if feasible else Status.INFEASIBLE
-        result = replace(result, status=status, message="the proof finished what the search began")
+    if certificate.proved and result.status in _UNFINISHED:
+        status = Status.CONVERGED if len(result.funl) else Status.INFEASIBLE
+        result = replace(result, status=status, message=_FINISHED)
     return replace(result, certificate=certificate)
 
 
-def _outward(lo: Floats, hi: Floats) -> tuple[list[float], list[float]]:
-    return np.nextafter(lo, -np.inf).tolist(), np.nextafter(hi, np.inf).tolist()
+def _whole(problem: Problem) -> Region:
+    """A box of doubles that holds the bounds."""
+    lo, hi = np.nextafter(problem.box.lo, -np.inf), np.nextafter(problem.box.hi, np.inf)
+    return tuple(zip(lo.tolist(), hi.tolist(), strict=True))
 
 
 def _parts(model: Model) -> list[Part]:
@@ -86,14 +94,15 @@ def _parts(model: Model) -> list[Part]:
 
 
 def _is_refuted(result: OptimizeResult, bracket: Bracket, gap: float) -> bool:
-    """Whether the proof has a point that is better, or shows the search's value to be too good."""
+    """Whether the proof has a better point, or shows `fun` to be too good or no mere limit."""
     fun, allowed = result._problem.sense * result.fun, allowance(gap, bracket.upper)
     if not bracket.upper < math.inf or (fun == -math.inf and bracket.lower == -math.inf):
         return False
     rounding = _rounding(result)
     clearly = min(allowance(CLEARLY_BETTER, bracket.upper), allowed / 10)
     too_good = bracket.upper - bracket.lower <= allowed < bracket.upper - fun - rounding
-    return bool(fun - bracket.upper > clearly + rounding or too_good)
+    no_limit = bracket.attained and not result.attained
+    return bool(fun - bracket.upper > clearly + rounding or too_good or no_limit)
 
 
 def _rounding(result: OptimizeResult) -> Any:
@@ -106,18 +115,18 @@ def _rounding(result: OptimizeResult) -> Any:
 def _corrected(result: OptimizeResult, bracket: Bracket, task: Task) -> OptimizeResult:
     """The result, led by the proof's point."""
     problem = result._problem
-    x, fun = _polished(problem, bracket, task)
+    x, fun, attained = _polished(problem, bracket, task)
     xl, funl = result.xl.astype(float), problem.sense * result.funl.astype(float)
     kept = (funl >= fun) & (np.abs(xl - x) > SAME_BASIN * problem.box.width).any(axis=1)
-    found = result.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.CONVERGED)
+    status = result.status if result.status in (*_UNFINISHED, Status.STOPPED) else Status.CONVERGED
     corrected = replace(
         result,
         xl=np.vstack([x, xl[kept]]) + 0.0,
         funl=problem.sense * np.append(fun, funl[kept]) + 0.0,
-        attained=problem.box.holds(x),
+        attained=attained,
         nit=result.nit + 1,
         history=np.append(result.history.astype(float), problem.sense * fun),
-        status=Status.CONVERGED if found else result.status,
+        status=status if fun > -math.inf else Status.UNBOUNDED,
         message="the proof found this point, which the search had missed",
         digits=None,
     )
@@ -128,37 +137,52 @@ def _corrected(result: OptimizeResult, bracket: Bracket, task: Task) -> Optimize
     return with_digits(corrected, result.digits, task)
 
 
-def _polished(problem: Problem, bracket: Bracket, task: Task) -> tuple[Floats, float]:
-    """The local minimum below the proof's point, unless its value in doubles cannot be true."""
+def _polished(problem: Problem, bracket: Bracket, task: Task) -> tuple[Floats, float, bool]:
+    """The local minimum below the proof's point, its value, and whether it is attained.
+
+    If doubles give an answer that the bracket rules out, the point stays as it is.
+    """
     land = Landscape(problem.model, problem.box, problem.values, replace(task, thorough=False))
     start, upper = problem.box.project(bracket.point[None]), float(bracket.upper)
-    found = descend(land, start, POLISH_ITERATIONS)
     lower = float(bracket.lower) - allowance(CLEARLY_BETTER, upper)
-    for x, fun in (*zip(found.x, found.fun, strict=True), (start[0], land(start)[0])):
-        if lower <= fun <= upper and math.isfinite(fun):
-            return x, float(fun)
-    return start[0], upper
+    found = finish(land, descend(land, start, POLISH_ITERATIONS))
+    for x, fun, attained in zip(found.x, found.fun.tolist(), found.attained.tolist(), strict=True):
+        if lower <= fun <= upper and (attained or not bracket.attained):
+            return x, fun, attained
+    fun = float(land(start)[0])
+    return start[0], fun if lower <= fun <= upper and math.isfinite(fun) else upper, True
+
+
+def _objection(result: OptimizeResult, bracket: Bracket, gap: float) -> str:
+    """Why the bracket does not prove the result; nothing if it does."""
+    lower, upper, fun = bracket.lower, bracket.upper, _signed(result._problem.sense, result.fun)
+    if lower == math.inf:
+        return "no point meets the constraints exactly" * bool(len(result.funl))
+    if not is_tight(lower, upper, gap):
+        obstacle = _BRIEF.get(result.status, bracket.obstacle)
+        unwitnessed = bool(upper == math.inf and lower > -math.inf)
+        return "no point was shown to be exactly feasible, and " * unwitnessed + obstacle
+    if not max(upper - fun, fun - lower) <= allowance(gap, upper) + _rounding(result):
+        return "fun is not accurate enough for this gap; ask for more digits"
+    if result.attained and not bracket.attained:
+        return "the bounds are within the gap, but the value may only be approached"
+    if result.digits is not None and not result.success:
+        return "the bounds are within the gap, but the digits are not confirmed"
+    return ""
 
 
 def _certificate(result: OptimizeResult, bracket: Bracket, gap: float) -> Certificate:
-    sense, lower, upper = result._problem.sense, bracket.lower, bracket.upper
-    noun, fun = "minimum" if sense > 0 else "maximum", _signed(sense, result.fun)
-    allowed = allowance(gap, upper)
-    if lower == math.inf:
-        proved = not len(result.funl)
-        message = "no point meets the constraints" + " exactly" * (not proved)
-    elif upper - lower <= allowed:
-        proved = bool(max(upper - fun, fun - lower) <= allowed + _rounding(result))
-        message = f"the {noun} is global" if proved else "fun is not accurate enough for this gap"
-    else:
-        proved, message = False, bracket.obstacle
-        if upper == math.inf and lower > -math.inf:
-            message = f"no point was shown to be exactly feasible, and {message}"
-    lower, upper = _presented(lower, upper, allowed, result.digits)
-    lower, upper = (_signed(sense, bound) for bound in (lower, upper)[::sense])
-    undecided = () if proved else bracket.undecided
+    sense, objection = result._problem.sense, _objection(result, bracket, gap)
+    claim = f"the {'minimum' if sense > 0 else 'maximum'} is global"
+    allowed = allowance(gap, bracket.upper)
+    bounds = _presented(bracket.lower, bracket.upper, allowed, result.digits)
+    lower, upper = (_signed(sense, bound) for bound in bounds[::sense])
     return Certificate(
-        proved=proved, message=message, lower=lower, upper=upper, undecided=undecided
+        proved=not objection,
+        message=objection or (claim if len(result.funl) else "no point meets the constraints"),
+        lower=lower,
+        upper=upper,
+        undecided=bracket.undecided if objection else (),
     )
 
 
@@ -190,45 +214,45 @@ def _signed(sense: int, number: Any) -> Any:
 
 def _entries(result: ExtremaResult | RootsResult) -> list[lists.Entry]:
     if isinstance(result, RootsResult):
-        return [lists.Entry(lists.ROOT, x, x, True) for x in result.x.tolist()]
+        return [lists.Entry(lists.ROOT, x, x, True, False) for x in result.x.tolist()]
     return [
-        lists.Entry(kind, *(each.extent or (each.x, each.x)), each.attained)
+        lists.Entry(kind, *(e.extent or (e.x, e.x)), e.attained, e.where == "endpoint")
         for kind, extrema in ((lists.MINIMUM, result.minima), (lists.MAXIMUM, result.maxima))
-        for each in extrema
+        for e in extrema
     ]
 
 
 def _certified_list(result: ExtremaResult | RootsResult, task: Task) -> ExtremaResult | RootsResult:
     problem, extrema = result._problem, isinstance(result, ExtremaResult)
-    budget, entries = Budget(task.deadline), _entries(result)
+    budget, entries, noun = Budget(task), _entries(result), "extremum" if extrema else "root"
     try:
         model, (spans,) = statement_of(problem, budget)
+        if result.digits is not None and not balls.available():
+            raise NotCoveredError(f"digits are checked in ball arithmetic; {balls.INSTALL}")
         cover = Cover(Line(model.node, model.variables[0], extrema, budget), spans)
         audit = lists.audit(cover, entries, result.digits)
-        message = _list_message(audit, "extremum" if extrema else "root", result.digits, budget)
-    except NotCoveredError as error:
-        whole = list(zip(*_outward(problem.box.lo, problem.box.hi), strict=True))
-        audit, message = lists.Audit([None] * len(entries), whole, [], False), str(error)
+        objection = _list_objection(audit, noun, budget)
+    except _REFUSALS as error:
+        audit, objection = lists.Audit([None] * len(entries), [*_whole(problem)], []), str(error)
     enclosures = audit.enclosures
     if result.digits is not None:
         enclosures = [each and (_public(each[0]), _public(each[1])) for each in enclosures]
     certificate = Certificate(
-        proved=all(enclosures) and not audit.unknown and not audit.missed,
-        message=message,
+        proved=not objection,
+        message=objection or f"each {noun} is alone in its enclosure, and there is no other",
         enclosures=tuple(enclosures),
         undecided=_merged([*audit.unknown, *audit.missed]),
     )
-    if audit.missed and result.status is Status.CONVERGED:
-        result = replace(
-            result,
-            status=Status.UNRESOLVED,
-            message="the proof does not agree with the list within `unresolved`",
-            unresolved=_merged(audit.missed),
-        )
+    if audit.missed and result.success:
+        message, holes = "the proof disagrees with the list in `unresolved`", _merged(audit.missed)
+        result = replace(result, status=Status.UNRESOLVED, message=message, unresolved=holes)
+    elif certificate.proved and result.status in _UNFINISHED and result.digits is None:
+        result = replace(result, status=Status.CONVERGED, message=_FINISHED, unresolved=())
     return replace(result, certificate=certificate)
 
 
-def _list_message(audit: lists.Audit, noun: str, digits: int | None, budget: Budget) -> str:
+def _list_objection(audit: lists.Audit, noun: str, budget: Budget) -> str:
+    """Why the audit does not prove the list; nothing if it does."""
     if (audit.unknown or not all(audit.enclosures)) and budget.exhausted:
         return budget.reason
     if audit.missed:
@@ -238,11 +262,7 @@ def _list_message(audit: lists.Audit, noun: str, digits: int | None, budget: Bud
         return f"singularities, crowded zeros or rounding hide what is in `undecided`{advice}"
     if not all(audit.enclosures):
         return "an entry of the list could not be confirmed; its enclosure is None"
-    message = f"each {noun} is alone in its enclosure, and there is no other"
-    if digits is None or audit.to_digits:
-        return message
-    advice = "" if balls.available() else f"; {balls.INSTALL}"
-    return f"{message}, but some enclosures have only the accuracy of doubles{advice}"
+    return ""
 
 
 def _merged(intervals: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:

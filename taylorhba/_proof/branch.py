@@ -74,9 +74,14 @@ class Branching:
         """Which boxes may hold a value that beats the best by more than `tolerance`."""
         return np.asarray(self.boxes.bound < self.witness.upper[self.owners] - tolerance)
 
-    def advance(self, tolerance: float) -> bool:
-        """Cut and bound some of the open boxes. Returns False if that can no longer help."""
-        open_, stuck = self.open(tolerance), ~self.boxes.urgency.any(axis=1)
+    @property
+    def stuck(self) -> Bools:
+        """Which boxes no cut can help."""
+        return np.asarray(~self.boxes.urgency.any(axis=1))
+
+    def advance(self, open_: Bools, tolerance: float) -> bool:
+        """Cut and bound some of the boxes marked. Returns False if that can no longer help."""
+        stuck = self.stuck
         chosen = np.flatnonzero(open_ & ~stuck)
         if not len(chosen) or (self._grace < 0 and (open_ & stuck).any()):
             return False

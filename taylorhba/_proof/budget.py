@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-import time
+
+from .._line.task import Task
 
 WORK = 10**9
 """The work allowed when there is no time limit, counted in interval operations on one box, so that
@@ -23,9 +24,9 @@ class NotCoveredError(Exception):
 class Budget:
     """The time limit if there is one, and otherwise a fixed amount of work."""
 
-    def __init__(self, deadline: float = math.inf) -> None:
-        self._deadline = deadline
-        self._work = WORK if deadline == math.inf else math.inf
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._work = WORK if task.deadline == math.inf else math.inf
 
     def spend(self, work: float) -> None:
         """Count work that was done."""
@@ -34,7 +35,7 @@ class Budget:
     @property
     def exhausted(self) -> bool:
         """Whether it is time to stop."""
-        return self._work < 0 or time.monotonic() > self._deadline
+        return self._work < 0 or self._task.out_of_time()
 
     @property
     def reason(self) -> str:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +13,7 @@ from .._formula.tape import WORKSPACE
 from . import balls
 from .budget import NotCoveredError
 from .decorated import enclose_constants
-from .exact import ExactPoint, simplest_between
+from .exact import ExactPoint, simple_points
 from .line import FREE, Line, Survey
 from .pivots import Cutter, Pivots, Story
 from .splitting import can_cut, cuts
@@ -46,10 +44,6 @@ MOST_CELLS = 2**20
 
 MOST_EXACT = 256
 """Exact points are tried, one cell at a time, in at most this many cells of a round."""
-
-SURPRISE = Fraction(1, 16)
-"""A rational p/q in a cell of width w is tried as an exact point if q*q*w is below this, since a
-cell chosen at random would rarely hold one so simple."""
 
 NOWHERE = -1
 
@@ -96,18 +90,17 @@ class Cover:
     def cells(self) -> Cells:
         """Cells in order that cover the range. Neighbours that are undecided are merged."""
         whole = Cells.undecided(self._outer[0], self._outer[1], np.arange(len(self._spans)))
-        return self._completed([], self._cut(whole), EFFORTS)
+        return self._completed([], whole, EFFORTS)
 
     def refined(self, cells: Cells, rows: Ints) -> Cells:
         """The same cover, with narrower cells in place of some."""
         others = take(cells, np.delete(np.arange(len(cells.lo)), rows))
-        return self._completed(
-            [others], self._cut(self._cut(self._cut(take(cells, rows)))), EFFORTS[:1]
-        )
+        return self._completed([others], self._cut(self._cut(take(cells, rows))), EFFORTS[:1])
 
     def _completed(self, done: list[Cells], open_: Cells, efforts: Sequence[Effort]) -> Cells:
         for effort in efforts:
-            left = [take(open_, slice(0))]
+            # A cell has one special point, so none may hold both ends of the range.
+            left, open_ = [take(open_, slice(0))], self._cut(open_)
             while len(open_.lo) and not self.line.budget.exhausted:
                 most = max(effort.most_open // self.line.program(effort.order).size, FEW_CELLS)
                 if len(open_.lo) > most or sum(len(c.lo) for c in (*done, *left)) > MOST_CELLS:
@@ -169,7 +162,7 @@ class Cover:
             self._settle_end(cells, k, side, survey)
         inside = np.flatnonzero(~cells.decided & ~outermost.any(axis=0))
         for k in inside[:MOST_EXACT].tolist():
-            for point in self._simple_points(float(cells.lo[k]), float(cells.hi[k])):
+            for point in simple_points(float(cells.lo[k]), float(cells.hi[k]), line.x.graph):
                 if not cells.decided[k] and not line.budget.exhausted:
                     self._settle_at(point, cells, k, survey)
         return np.asarray(survey.blurred[line.base_rows].any(axis=0))
@@ -200,20 +193,10 @@ class Cover:
         if point not in self._points:
             line = self.line
             around = enclose_constants([point], line.budget).ends[0]
-            self._points[point] = ExactPoint(line.x, point, line.budget), around, len(self.locators)
+            exact = ExactPoint({line.x: point}, line.budget)
+            self._points[point] = exact, around, len(self.locators)
             self.locators.append(line.x - point)
         return self._points[point]
-
-    def _simple_points(self, lo: float, hi: float) -> list[Node]:
-        """The rational, and the rational multiple of pi, that the cell suggests."""
-        graph, points = self.line.x.graph, []
-        for unit, size in ((graph.one, 1.0), (graph.pi, math.pi)):
-            low, high = Fraction(lo / size), Fraction(hi / size)
-            if high - low < 1:
-                ratio = simplest_between(low, high)
-                if ratio.denominator**2 * (high - low) < SURPRISE:
-                    points.append(unit * ratio if ratio else graph.zero)
-        return list(dict.fromkeys(points))
 
 
 def _record(cells: Cells, rows: Ints | list[int], story: Story, locator: int) -> None:

@@ -238,10 +238,6 @@ def _absolute(step: Step, ends: Floats, u: Enclosure) -> _Verdict:
     return _Verdict(ends, _graded(u.nonzero, True), u.nonzero)
 
 
-def _maximum(step: Step, ends: Floats, *args: Enclosure) -> _Verdict:
-    return _Verdict(ends, Grade.CONTINUOUS)
-
-
 def _sign(step: Step, ends: Floats, u: Enclosure) -> _Verdict:
     ends = np.where(u.positive[:, None], 1.0, np.where(u.negative[:, None], -1.0, ends))
     return _Verdict(ends, _graded(u.nonzero, u.zero, True), u.nonzero)
@@ -308,7 +304,6 @@ _RULES: dict[str, _Rule] = {
     "mul": _product,
     "pow": _power,
     "abs": _absolute,
-    "max": _maximum,
     "sign": _sign,
     "floor": _floor,
     "sin": _sine,

@@ -8,11 +8,11 @@ fails, which costs a proof at worst. The caller must know that the formula is de
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from fractions import Fraction
 from typing import TypeAlias
 
-from .._formula.graph import FOLD_BITS, Node, substitute, walk
+from .._formula.graph import FOLD_BITS, Graph, Node, substitute, walk
 from .._formula.operations import HALF, operation_of
 from .budget import NODE_WORK, Budget
 from .decorated import enclose_constants
@@ -22,6 +22,10 @@ Value: TypeAlias = dict[Monomial, Fraction]
 
 MOST_TERMS = 64
 """A product that would have more terms than this becomes an atom."""
+
+SURPRISE = Fraction(1, 16)
+"""A rational p/q in an interval of width w is worth trying if q*q*w is below this, since an
+interval chosen at random would rarely hold one so simple."""
 
 _ONE: Monomial = frozenset()
 _PI: Monomial = frozenset({("pi", Fraction(1))})
@@ -37,13 +41,13 @@ _SINES = {Fraction(0): Fraction(0), Fraction(1, 6): HALF, HALF: Fraction(1)}
 
 
 class ExactPoint:
-    """Evaluates formulas in `variable` at one constant, and remembers what it has found."""
+    """Evaluates formulas with a constant for each variable, and remembers what it has found."""
 
-    def __init__(self, variable: Node, point: Node, budget: Budget) -> None:
-        self.point, self._variable, self._budget = point, variable, budget
+    def __init__(self, point: Mapping[Node, Node], budget: Budget) -> None:
+        self._point, self._budget = point, budget
         self._values: dict[Node, Value] = {}
         self._atoms: dict[Hashable, int] = {}
-        self._values[variable] = self._value(point)
+        self._values |= {variable: self._value(value) for variable, value in point.items()}
 
     def vanishes(self, formula: Node) -> bool:
         """Whether the formula is certainly zero here."""
@@ -95,7 +99,7 @@ class ExactPoint:
     def _sign(self, node: Node, number: Fraction | None) -> int | None:
         if number is not None:
             return (number > 0) - (number < 0)
-        here = substitute(node, {self._variable: self.point})
+        here = substitute(node, self._point)
         sign = enclose_constants([here], self._budget).sign.item()
         return None if math.isnan(sign) else int(sign)
 
@@ -184,13 +188,25 @@ def _wave(name: str, half_turns: Fraction | None) -> Value | None:
     return _product([_rational(sign), size])
 
 
-def simplest_between(lo: Fraction, hi: Fraction) -> Fraction:
+def simple_points(lo: float, hi: float, graph: Graph) -> list[Node]:
+    """The rational, and the rational multiple of pi, that an interval suggests."""
+    points = []
+    for unit, size in ((graph.one, 1.0), (graph.pi, math.pi)):
+        if (hi - lo) / size < SURPRISE:
+            low, high = Fraction(lo / size), Fraction(hi / size)
+            ratio = _simplest_between(low, high)
+            if ratio.denominator**2 * (high - low) < SURPRISE:
+                points.append(unit * ratio if ratio else graph.zero)
+    return list(dict.fromkeys(points))
+
+
+def _simplest_between(lo: Fraction, hi: Fraction) -> Fraction:
     """The rational in [lo, hi] with the smallest denominator, by continued fractions."""
     if lo <= 0 <= hi:
         return Fraction(0)
     if hi < 0:
-        return -simplest_between(-hi, -lo)
+        return -_simplest_between(-hi, -lo)
     whole = math.ceil(lo)
     if whole <= hi:
         return Fraction(whole)
-    return whole - 1 + 1 / simplest_between(1 / (hi - whole + 1), 1 / (lo - whole + 1))
+    return whole - 1 + 1 / _simplest_between(1 / (hi - whole + 1), 1 / (lo - whole + 1))

@@ -53,7 +53,7 @@ class Family:
         signs = np.array([constraint.sign for constraint in model.constraints], dtype=str)
         self.equal: Bools = (signs == "==")[:, None]
         self.strict: Bools = (signs == "<")[:, None]
-        ranges = [[spans[k] for k in positions] for positions, _ in parts]
+        self.ranges = ranges = [[spans[k] for k in positions] for positions, _ in parts]
         if max(math.prod(map(len, each)) for each in ranges) > MOST_HOMES:
             raise NotCoveredError(f"the ranges combine into more than {MOST_HOMES:,} boxes")
         homes = [(k, home) for k, each in enumerate(ranges) for home in itertools.product(*each)]
@@ -63,29 +63,31 @@ class Family:
         self.inner = _register([[(lo.inner, hi.inner) for lo, hi in home] for home in self.homes])
         fixed = enclose_constants([node for each in constants for node in each], budget).array
         self._fixed = fixed.reshape(len(parts), len(model.parameters), 4).transpose(1, 2, 0)
-        self._values = self._program(self.formulas)
+        self._values = self.program(self.formulas)
 
-    def _program(self, outputs: Sequence[Node]) -> Program:
+    def program(self, outputs: Sequence[Node]) -> Program:
+        """Some formulas of the shape, ready for `run`."""
         return Program(outputs, [*self.model.variables, *self.model.parameters], self.budget)
 
-    def _run(self, program: Program, boxes: Floats, home: Ints) -> Enclosure:
+    def run(self, program: Program, boxes: Floats, home: Ints) -> Enclosure:
+        """Their enclosures, with the constants of each box's owner."""
         fixed = self._fixed[..., self.owner[home]]
         return program(Enclosure(np.concatenate([Enclosure.of(boxes).array, fixed])))
 
     def values(self, boxes: Floats, home: Ints) -> Enclosure:
         """The objective, then each constraint."""
-        return self._run(self._values, boxes, home)
+        return self.run(self._values, boxes, home)
 
     def slopes(self, boxes: Floats, home: Ints) -> Floats:
         """Their gradients, shaped (formula, variable, 2, box); the whole line where unknown."""
         assert self.first_order
-        found = self._run(self.first_order, boxes, home).where_defined()
+        found = self.run(self.first_order, boxes, home).where_defined()
         return found.reshape(len(self.formulas), *boxes.shape)
 
     def curvatures(self, boxes: Floats, home: Ints) -> Floats:
         """Their Hessians, shaped (formula, variable, variable, 2, box)."""
         assert self.second_order
-        found = self._run(self.second_order, boxes, home).where_defined()
+        found = self.run(self.second_order, boxes, home).where_defined()
         n = len(boxes)
         place = np.zeros((n, n), dtype=int)
         place[np.tril_indices(n)] = np.arange(n * (n + 1) // 2)
@@ -115,7 +117,7 @@ class Family:
 
     def _derivatives(self, wanted: list[tuple[Node, list[Node]]]) -> Program | None:
         try:
-            return self._program([slope for node, by in wanted for slope in gradient(node, by)])
+            return self.program([slope for node, by in wanted for slope in gradient(node, by)])
         except TaylorHBAError:  # a special function whose order varies has none
             return None
 
@@ -129,6 +131,15 @@ class Family:
         """Whether each face of each box may reach the boundary of its home."""
         inner = self.inner[..., home]
         return np.stack([boxes[:, 0] <= inner[:, 0], boxes[:, 1] >= inner[:, 1]], axis=1)
+
+    def holds(self, box: Floats, owner: int) -> bool:
+        """Whether every point of one box is feasible for an owner."""
+        homes = np.flatnonzero(self.owner == owner)
+        inner, values = self.inner[..., homes], self.values(box, homes[:1])
+        within = ((inner[:, 0] <= box[:, 0]) & (box[:, 1] <= inner[:, 1])).all(axis=0).any()
+        return bool(
+            within and values.grade[0] >= Grade.DEFINED and self.satisfied(values[1:]).all()
+        )
 
     def violated(self, rules: Enclosure) -> Bools:
         """Given the constraints' values, whether one of them fails all through each box."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -34,6 +35,7 @@ class Entry(NamedTuple):
     start: Any
     stop: Any
     attained: bool
+    endpoint: bool
 
 
 class Events(NamedTuple):
@@ -43,6 +45,8 @@ class Events(NamedTuple):
     first: Ints
     last: Ints
     attained: Bools
+    endpoint: Bools
+    """Whether it is an attained extremum at a single point, with no domain on one side."""
 
 
 class Audit(NamedTuple):
@@ -53,14 +57,13 @@ class Audit(NamedTuple):
     """Where the cover could not tell."""
     missed: list[Interval]
     """Each certainly holds a root or extremum that no entry accounts for."""
-    to_digits: bool
-    """Whether every enclosure is as narrow as the digits asked for."""
 
 
 def roots_in(cells: Cells) -> Events:
     """The isolated roots."""
     rows = np.flatnonzero(cells.decided & (cells.at == 0) & (cells.moves[:, ::3] != 0).all(axis=1))
-    return Events(np.full(len(rows), ROOT), rows, rows, np.ones(len(rows), dtype=bool))
+    every = np.ones(len(rows), dtype=bool)
+    return Events(np.full(len(rows), ROOT), rows, rows, every, ~every)
 
 
 def turns_in(cells: Cells) -> tuple[Events, Ints]:
@@ -80,7 +83,9 @@ def turns_in(cells: Cells) -> tuple[Events, Ints]:
     turns = [real & np.isin(before, (k, FREE)) & np.isin(after, (-k, FREE)) for k in (-1, 1)]
     which, rows = np.nonzero(turns)
     kind = np.array([MINIMUM, MAXIMUM])[which]
-    return Events(kind, into[rows] // 4, out[rows] // 4, attained[rows]), into[rows]
+    first, last = into // 4, out // 4
+    endpoint = attained & (first == last) & ((before == FREE) | (after == FREE))
+    return Events(kind, first[rows], last[rows], attained[rows], endpoint[rows]), into[rows]
 
 
 def audit(cover: Cover, entries: Sequence[Entry], digits: int | None) -> Audit:
@@ -90,27 +95,39 @@ def audit(cover: Cover, entries: Sequence[Entry], digits: int | None) -> Audit:
     points = [point for entry in entries for point in (entry.start, entry.stop)]
     doubles = np.array(points, dtype=float)
     rows = np.searchsorted(cells.lo, doubles, side="right").clip(min=1) - 1
-    located = _located(cover, take(cells, rows), doubles)
-    to_digits = digits is not None and balls.available()
-    if digits is not None and to_digits:
-        finer = _located_to_digits(cover, take(cells, rows), points, digits)
-        to_digits = all(fine or not rough for fine, rough in zip(finer, located, strict=True))
-        located = [fine or rough for fine, rough in zip(finer, located, strict=True)]
-    unmatched = set(zip(*(column.tolist() for column in events), strict=True))
+    if digits is None:
+        located = _located(cover, take(cells, rows), doubles)
+    else:
+        located = _located_to_digits(cover, take(cells, rows), points, digits)
+    # A limit from both sides is two events, which may be listed as one entry or as two.
+    keys = list(zip(*(column.tolist() for column in events), strict=True))
+    spare, listed = Counter(keys), set()
     enclosures: list[Interval | None] = []
     for k, entry in enumerate(entries):
         start, stop = located[2 * k : 2 * k + 2]
-        event = (entry.kind, *rows[2 * k : 2 * k + 2].tolist(), entry.attained)
-        matched = start and stop and event in unmatched
-        enclosures.append((start[0], stop[1]) if start and stop and matched else None)
-        if matched and entry.attained:  # the limits from the two sides may be listed apart
-            unmatched.remove(event)
+        first, last = rows[2 * k : 2 * k + 2].tolist()
+        key = (entry.kind, first, last, entry.attained, entry.attained and entry.endpoint)
+        if start and stop and spare[key]:
+            spare[key] -= 1
+            listed.add(key)
+            enclosures.append((start[0], stop[1]))
+        else:
+            enclosures.append(None)
     unknown = ~cells.decided
     if not cover.line.extrema:  # a stretch of roots is no list
         unknown |= (cells.moves[:, ::3] == 0).any(axis=1)
-    missed = [(cells.lo[a].item(), cells.hi[b].item()) for _, a, b, real in unmatched if real]
-    gaps = list(zip(cells.lo[unknown].tolist(), cells.hi[unknown].tolist(), strict=True))
-    return Audit(enclosures, gaps, sorted(missed), to_digits)
+    absent = take(events, np.array([key not in listed for key in keys], dtype=bool))
+    absent = take(absent, absent.attained | _is_finite(cover, cells, absent))
+    missed = zip(cells.lo[absent.first].tolist(), cells.hi[absent.last].tolist(), strict=True)
+    gaps = zip(cells.lo[unknown].tolist(), cells.hi[unknown].tolist(), strict=True)
+    return Audit(enclosures, list(gaps), list(missed))
+
+
+def _is_finite(cover: Cover, cells: Cells, limits: Events) -> Bools:
+    """Whether each limit is certainly finite, and so is an extremum and no pole."""
+    around = cells_of(cells.lo[limits.first], cells.hi[limits.last])
+    values = cover.line.program(0)(around)[0]
+    return np.isfinite(np.where(limits.kind == MINIMUM, values.lo, values.hi))
 
 
 def _located(cover: Cover, cells: Cells, x: Floats) -> list[Interval | None]:
@@ -143,7 +160,7 @@ def _located(cover: Cover, cells: Cells, x: Floats) -> list[Interval | None]:
 def _located_to_digits(
     cover: Cover, cells: Cells, points: list[Any], digits: int
 ) -> list[Interval | None]:
-    """The same, to within a unit or ten in the last of these digits."""
+    """The same, to within 8*10**-digits of its size."""
     bits = math.ceil(digits * math.log2(10))
     found: dict[Any, Interval | None] = {}
     with working_bits(bits + POINT_BITS) as mp:
@@ -152,7 +169,7 @@ def _located_to_digits(
                 found.setdefault(x, None if mp.isfinite(x) else (x, x))
                 continue
             unit = mp.ldexp(1, (mp.mag(x) if x else 0) - bits)
-            trials = [(mp.fsub(x, r * unit), mp.fadd(x, r * unit)) for r in (0, 1, 8)]
+            trials = [(mp.fsub(x, r * unit), mp.fadd(x, r * unit)) for r in (0, 1, 4)]
             trials = [(max(a, mp.mpf(lo)), min(b, mp.mpf(hi))) for a, b in trials]
             precisions = (bits + POINT_BITS, 4 * bits + POINT_BITS)
             brackets = (_first_bracket(cover, number, trials, p) for p in precisions)

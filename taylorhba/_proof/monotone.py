@@ -13,33 +13,45 @@ from .branch import Branching
 from .budget import NotCoveredError
 from .cover import Cells, Cover
 from .decorated import Program
+from .family import Family
 from .line import Line, cells_of
 from .lists import MINIMUM, turns_in
 from .splitting import centres
-from .statement import Span
 
 MOST_REFINEMENTS = 18
 """Each narrows a cell eightfold, so these use up the digits of a double."""
 
 
-def bound_by_monotonicity(tree: Branching, spans: list[list[Span]], tolerance: float) -> None:
+def bound_by_monotonicity(tree: Branching, tolerance: float) -> None:
     """Raise the bounds of those parts of a family that are still open, if possible."""
-    family = tree.family
-    if len(family.outer) > 1 or family.model.constraints:
-        return
     for owner in np.unique(tree.owners[tree.open(tolerance)]).tolist():
-        if family.budget.exhausted:
-            return
-        (position,), model = family.parts[owner]
-        try:
-            cover = Cover(
-                Line(model.node, model.variables[0], True, family.budget), spans[position]
-            )
-            lower = _least_turn(cover, tree, owner, tolerance)
-        except NotCoveredError:
-            continue
-        bound = tree.boxes.bound
-        np.maximum(bound, lower, out=bound, where=tree.owners == owner)
+        if cover := _cover_of(tree.family, owner):
+            bound, lower = tree.boxes.bound, _least_turn(cover, tree, owner, tolerance)
+            np.maximum(bound, lower, out=bound, where=tree.owners == owner)
+
+
+def has_no_limit_in(family: Family, owner: int, boxes: Floats) -> bool:
+    """Whether each local minimum of a part within these boxes is certainly attained."""
+    if not (cover := _cover_of(family, owner)):
+        return False
+    cells = cover.cells()
+    turns, suspect = turns_in(cells)[0], ~cells.decided
+    suspect[turns.first[(turns.kind == MINIMUM) & ~turns.attained]] = True
+    lo, hi = boxes[0]
+    passed = np.searchsorted(cells.hi[suspect], lo)
+    return bool((np.searchsorted(cells.lo[suspect], hi, side="right") <= passed).all())
+
+
+def _cover_of(family: Family, owner: int) -> Cover | None:
+    """None unless the part is a function of one variable that can be differentiated."""
+    model = family.parts[owner][1]
+    if len(model.variables) > 1 or model.constraints or family.budget.exhausted:
+        return None
+    try:
+        line = Line(model.node, model.variables[0], True, family.budget)
+        return Cover(line, family.ranges[owner][0])
+    except NotCoveredError:
+        return None
 
 
 def _least_turn(cover: Cover, tree: Branching, owner: int, tolerance: float) -> float:

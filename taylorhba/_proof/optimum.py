@@ -12,6 +12,7 @@ from .._arrays import Floats
 from . import balls
 from .branch import Branching
 from .budget import Budget
+from .existence import is_attained
 from .family import Part, families_of
 from .monotone import bound_by_monotonicity
 from .regions import Region, open_regions
@@ -37,11 +38,18 @@ class Bracket(NamedTuple):
     undecided: tuple[Region, ...]
     obstacle: str
     """What ended the work, should the gap be too wide."""
+    attained: bool = False
+    """True if a minimiser certainly exists."""
 
 
 def allowance(gap: float, value: Any) -> Any:
     """The width that counts as proved."""
     return gap * max(1, abs(value)) if abs(value) < math.inf else gap
+
+
+def is_tight(lower: Any, upper: Any, gap: float) -> bool:
+    """Whether these bounds are finite, and within the gap of one another."""
+    return bool(upper - lower <= allowance(gap, upper) and upper - lower < math.inf)
 
 
 def bracket_minimum(
@@ -57,10 +65,10 @@ def bracket_minimum(
             obstacle = budget.reason
         elif sum(tree.boxes.ends.size + tree.boxes.urgency.size for tree in trees) > MOST_NUMBERS:
             obstacle = "the open boxes reached the memory limit"
-        elif not sum(budget.exhausted or tree.advance(tolerance) for tree in trees):
+        elif not sum(budget.exhausted or t.advance(t.open(tolerance), tolerance) for t in trees):
             obstacle = STALLED
     for tree in trees:
-        bound_by_monotonicity(tree, spans, tolerance)
+        bound_by_monotonicity(tree, tolerance)
     lower = _total([tree.lower for tree in trees], -1)
     upper = _total([tree.witness.upper for tree in trees], 1)
     if obstacle == STALLED and allowance(gap, upper) < upper - lower < math.inf:
@@ -68,11 +76,13 @@ def bracket_minimum(
             lower, upper = sharpened(trees, tolerance, upper)
         else:
             obstacle += f"; to go beyond doubles, {balls.INSTALL}"
+    undecided = open_regions(trees, spans, tolerance)
+    attained = is_tight(lower, upper, gap) and all(map(is_attained, trees))
     point = np.empty(len(spans))
     for tree in trees:
         point[[positions for positions, _ in tree.family.parts]] = tree.witness.point
     obstacle = budget.reason if budget.exhausted else obstacle
-    return Bracket(lower, upper, point, open_regions(trees, spans, tolerance), obstacle)
+    return Bracket(lower, upper, point, undecided, obstacle, attained)
 
 
 def _total(values: list[Floats], outward: int) -> float:

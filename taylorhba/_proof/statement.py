@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._box import Piece
-from .._formula.graph import Graph, Node, substitute, walk
+from .._formula.graph import Graph, Node, walk
 from .._formula.intervals import LARGEST
 from .._formula.operations import operation_of
 from .._formula.reading import constant
@@ -47,7 +47,7 @@ class Statement(NamedTuple):
 def statement_of(problem: Problem, budget: Budget) -> Statement:
     """The exact problem, in a graph of its own. Raises `NotCoveredError` if it allows no proof."""
     given, graph = problem.model, Graph()
-    values = [substitute(value, {}, graph) for value in problem.exact_parameters]
+    values = rebuilt(problem.exact_parameters, {}, graph)
     roots = [given.node, *(constraint.node for constraint in given.constraints)]
     node, *rules = rebuilt(roots, dict(zip(given.parameters, values, strict=True)), graph)
     for part in walk([node, *rules]):
@@ -62,7 +62,7 @@ def statement_of(problem: Problem, budget: Budget) -> Statement:
 
 def _spans(problem: Problem, graph: Graph, budget: Budget) -> list[list[Span]]:
     pieces = [piece for each in problem.box.pieces for piece in each]
-    exact = [[substitute(constant(end), {}, graph) for end in piece.given] for piece in pieces]
+    exact = [rebuilt([constant(end) for end in piece.given], {}, graph) for piece in pieces]
     around = _doubles_around((end for ends in exact for end in ends), budget)
     spans = iter(
         [_span(piece, lo, hi, around) for piece, (lo, hi) in zip(pieces, exact, strict=True)]
