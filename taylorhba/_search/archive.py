@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import EPS, Bools, join, take
+from .._arrays import EPS, Bools, Floats, join, take
 from .._line.pruning import TIE
 from .landscape import Found, Landscape
 

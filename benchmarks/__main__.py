@@ -1,0 +1,95 @@
+"""Rerun the comparison, and print it as Markdown tables."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from . import cases, lines, optimisers, report, scale
+from .cases import Case
+from .generated import generated
+from .optimisers import OPTIMISERS, OURS
+
+WARM_UP = Case(
+    "warm-up",
+    "minimize",
+    "sin(3*x)*x + erf(x)",
+    {"x": (-2, 3)},
+    {"fun": 0, "minima": [], "maxima": []},
+)
+"""Each solver does this first, so that no case pays for imports."""
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "suites",
+        nargs="*",
+        default=["paper", "generated", "scale"],
+        help="paths of case files, or the built-in paper, generated and scale (default: those)",
+    )
+    peers = [name for name in OPTIMISERS if name != OURS]
+    parser.add_argument("--peers", nargs="*", choices=peers, default=peers)
+    parser.add_argument("--seed", type=int, default=0, help="for shifts, rotations and solvers")
+    parser.add_argument("--time-limit", type=float, default=8.0, help="seconds for each run")
+    parser.add_argument("--plot", type=Path, default="solved.png", help="(default: solved.png)")
+    return parser.parse_args()
+
+
+def _show(title: str, rows: Iterable[list[str]]) -> None:
+    print(f"\n## {title}\n")
+    for line in report.markdown(rows):
+        print(line, flush=True)
+
+
+def _compare(suite: list[Case], listing: bool, options: argparse.Namespace) -> report.Runs:
+    run = lines.run if listing else optimisers.run
+    runs: report.Runs = {
+        name: [] for name in (lines.LISTERS if listing else [OURS, *options.peers])
+    }
+    for name in runs:
+        run(name, WARM_UP, options.seed, options.time_limit)
+    for case in suite:
+        for name, done in runs.items():
+            done.append(run(name, case, options.seed, options.time_limit))
+        times = (
+            f"{n} {r[-1].stopped:.4f}{'' if r[-1].solved else ' (failed)'}" for n, r in runs.items()
+        )
+        print(f"{case.id}: {', '.join(times)}", file=sys.stderr, flush=True)
+    return runs
+
+
+def _is_comparable(case: Case, listing: bool) -> bool:
+    """The peers take only finite boxes."""
+    finite = all(abs(end) < float("inf") for span in case.box for end in span)
+    tasks = ("extrema",) if listing else ("minimize", "maximize")
+    return case.task in tasks and finite and not case.constraints
+
+
+def main() -> None:
+    """Run each suite that the command line names."""
+    options = _arguments()
+    built_in = {"paper": cases.from_paper, "generated": generated}
+    if missing := [
+        s for s in options.suites if s not in (*built_in, "scale") and not Path(s).is_file()
+    ]:
+        sys.exit(f"there is no case file {missing[0]}")
+    drawn = {}
+    for name in options.suites:
+        if name == "scale":
+            _show("scale", scale.sizes())
+            _show("start-up", scale.start_up())
+            continue
+        suite = built_in[name](options.seed) if name in built_in else cases.from_file(Path(name))
+        for listing in (False, True):
+            if chosen := [case for case in suite if _is_comparable(case, listing)]:
+                title = Path(name).stem + " (all extrema)" * listing
+                drawn[title] = _compare(chosen, listing, options)
+                _show(title, report.summary(drawn[title], only_where_right=listing))
+    if drawn:
+        report.draw(drawn, options.plot)
+
+
+main()
