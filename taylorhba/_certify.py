@@ -243,7 +243,7 @@ def _certified_list(result: ExtremaResult | RootsResult, task: Task) -> ExtremaR
         enclosures=tuple(enclosures),
         undecided=_merged([*audit.unknown, *audit.missed]),
     )
-    if audit.missed and result.success:
+    if audit.missed and result.success and not budget.exhausted:
         message, holes = "the proof disagrees with the list in `unresolved`", _merged(audit.missed)
         result = replace(result, status=Status.UNRESOLVED, message=message, unresolved=holes)
     elif certificate.proved and result.status in _UNFINISHED and result.digits is None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints, join, take
 from .._formula.graph import Node
+from .._formula.intervals import EVERYTHING
 from .._formula.tape import WORKSPACE
 from . import balls
 from .budget import NotCoveredError
@@ -96,6 +97,11 @@ class Cover:
         """The same cover, with narrower cells in place of some."""
         others = take(cells, np.delete(np.arange(len(cells.lo)), rows))
         return self._completed([others], self._cut(self._cut(take(cells, rows))), EFFORTS[:1])
+
+    def room(self, cells: Cells) -> Floats:
+        """Where each cell's locator is monotone: in the cell, and beyond an end of the range."""
+        ends = np.array([cells.lo, cells.hi])
+        return np.where(ends == self._outer[:, cells.span], EVERYTHING, ends)
 
     def _completed(self, done: list[Cells], open_: Cells, efforts: Sequence[Effort]) -> Cells:
         for effort in efforts:

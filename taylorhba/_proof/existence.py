@@ -21,7 +21,7 @@ from .branch import Branching
 from .decorated import LARGER, Enclosure, Grade, Program, enclose_constants
 from .exact import ExactPoint, simple_points
 from .family import Family
-from .monotone import has_no_limit_in
+from .monotone import has_no_lower_limit
 
 MOST_ROUNDS = 40
 """Rounds of cutting exposed boxes. One that ties with the minimum would go on for ever (tuned)."""
@@ -39,15 +39,12 @@ def is_attained(tree: Branching) -> bool:
     """Whether each part of the family certainly has a minimum. Each must have a feasible point."""
     exposure = _Exposure(tree.family)
     doubtful = np.zeros(len(tree.family.parts), dtype=bool)
-
-    def exposed_boxes(owner: int) -> Floats:
-        return tree.boxes.register[..., exposed & (tree.owners == owner)]
-
     exposed = exposure(tree)
     for owner in np.unique(tree.owners[exposed]).tolist():
         if tree.family.budget.exhausted:
             return False
-        doubtful[owner] = not _is_matched_exactly(tree, owner, exposed_boxes(owner))
+        boxes = tree.boxes.register[..., exposed & (tree.owners == owner)]
+        doubtful[owner] = not _is_matched_exactly(tree, owner, boxes)
     for _ in range(MOST_ROUNDS):
         stuck = tree.owners[exposed & tree.stuck]
         hopeful = exposed & doubtful[tree.owners] & ~np.isin(tree.owners, stuck)
@@ -55,7 +52,7 @@ def is_attained(tree: Branching) -> bool:
             break
         exposed = exposure(tree)
     left = np.unique(tree.owners[exposed & doubtful[tree.owners]]).tolist()
-    return all(has_no_limit_in(tree.family, owner, exposed_boxes(owner)) for owner in left)
+    return all(has_no_lower_limit(tree, owner) for owner in left)
 
 
 def _is_closed(node: Node) -> bool:
@@ -71,19 +68,43 @@ def _outermost(roots: list[Node], passes: Callable[[Node], bool]) -> list[Node]:
     return [node for node in dict.fromkeys([*roots, *below]) if not passes(node)]
 
 
+def _outside_waves(roots: list[Node]) -> set[Node]:
+    """The subformulas, leaving out the terms r*x, with r rational, in a sine or cosine."""
+    found: set[Node] = set()
+    waiting = list(roots)
+    while waiting:
+        if (node := waiting.pop()) not in found:
+            found.add(node)
+            if node.op in ("sin", "cos"):
+                waiting += [term for term in terms_of(node.args[0]) if not _is_multiple(term)]
+            else:
+                waiting += node.args
+    return found
+
+
+def _is_multiple(term: Node) -> bool:
+    factors = term.args if term.op == "mul" else (term,)
+    return [factor.op for factor in factors] in (["symbol"], ["number", "symbol"])
+
+
 class _Exposure:
     """Tells which boxes are exposed."""
 
     def __init__(self, family: Family) -> None:
         self._family, model = family, family.model
         roots = [model.node, *(rule.node for rule in model.constraints)]
-        self._fragile = family.program(_outermost(roots, _is_closed))
+        fragile = _outermost(roots, _is_closed)
+        self._fragile = family.program(fragile)
         variables = set(model.variables)
         inputs = _outermost(roots[:1], lambda node: not (node in variables or node.op in _STEPS))
         self._steps = family.program(inputs) if variables.isdisjoint(inputs) else None
         self._open_faces = np.array(
             [[(not lo.closed, not hi.closed) for lo, hi in home] for home in family.homes]
         ).transpose(1, 2, 0)
+        if all(node.constant for node in fragile) and not family.strict.any():
+            aperiodic = _outside_waves(roots)  # in any other variable, one period is as good as all
+            periodic = np.array([variable not in aperiodic for variable in model.variables])
+            self._open_faces &= ~(periodic[:, None, None] & np.isinf(family.outer))
 
     def __call__(self, tree: Branching) -> Bools:
         family, x, home = self._family, tree.boxes.register, tree.boxes.home

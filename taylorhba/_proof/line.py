@@ -90,6 +90,10 @@ class Line:
             self._programs[order] = Program(outputs, [self.x], self.budget)
         return self._programs[order]
 
+    def values(self, lo: Floats, hi: Floats) -> Enclosure:
+        """The function on some cells."""
+        return self.program(0)(cells_of(lo, hi))[0]
+
     def survey(self, lo: Floats, hi: Floats, order: int, precise: bool) -> Survey:
         """Enclose the watched formulas and their slopes by Taylor's theorem."""
         program, count, width = self.program(order), len(lo), len(self.watched)

@@ -117,17 +117,18 @@ def audit(cover: Cover, entries: Sequence[Entry], digits: int | None) -> Audit:
     if not cover.line.extrema:  # a stretch of roots is no list
         unknown |= (cells.moves[:, ::3] == 0).any(axis=1)
     absent = take(events, np.array([key not in listed for key in keys], dtype=bool))
-    absent = take(absent, absent.attained | _is_finite(cover, cells, absent))
+    absent = take(absent, absent.attained | _is_due(cover, cells, absent))
     missed = zip(cells.lo[absent.first].tolist(), cells.hi[absent.last].tolist(), strict=True)
     gaps = zip(cells.lo[unknown].tolist(), cells.hi[unknown].tolist(), strict=True)
     return Audit(enclosures, list(gaps), list(missed))
 
 
-def _is_finite(cover: Cover, cells: Cells, limits: Events) -> Bools:
-    """Whether each limit is certainly finite, and so is an extremum and no pole."""
-    around = cells_of(cells.lo[limits.first], cells.hi[limits.last])
-    values = cover.line.program(0)(around)[0]
-    return np.isfinite(np.where(limits.kind == MINIMUM, values.lo, values.hi))
+def _is_due(cover: Cover, cells: Cells, limits: Events) -> Bools:
+    """Whether each limit is certainly an extremum: no pole, and no hole in a monotone stretch."""
+    values = cover.line.values(cells.lo[limits.first], cells.hi[limits.last])
+    finite = np.isfinite(np.where(limits.kind == MINIMUM, values.lo, values.hi))
+    hole = (cells.at == FREE) & (cells.moves[:, 0] == cells.moves[:, 3])
+    return np.asarray(finite & ~hole[limits.first] & ~hole[limits.last])
 
 
 def _located(cover: Cover, cells: Cells, x: Floats) -> list[Interval | None]:
@@ -136,8 +137,8 @@ def _located(cover: Cover, cells: Cells, x: Floats) -> list[Interval | None]:
     near_zero = min(1.0, cover.width)
     scales = np.stack([np.abs(x), np.maximum(np.abs(x), near_zero)], axis=1)
     radii = np.hstack([scales[:, :1] * RADII, scales[:, 1:] * np.append(RADII[1:], ACCURACY)])
-    lo, hi = np.maximum(x[:, None] - radii, cells.lo[:, None]), x[:, None] + radii
-    hi = np.minimum(hi, cells.hi[:, None])
+    least, most = cover.room(cells)[..., None]
+    lo, hi = np.maximum(x[:, None] - radii, least), np.minimum(x[:, None] + radii, most)
     usable = (cells.locator != NOWHERE) & (cells.lo <= x) & (x <= cells.hi)
     for number in np.unique(cells.locator[usable]).tolist():
         program = Program([cover.locators[number]], [line.x], line.budget)

@@ -8,6 +8,7 @@ from .._arrays import EPS, Bools, Floats, Ints
 from .._formula import intervals
 from .decorated import Enclosure, Grade
 from .family import Family
+from .splitting import centres
 
 NUDGES = 2.0 ** np.arange(-52, -7, 4)
 """Relative distances at which to try beside a point that is itself undefined or on a jump."""
@@ -47,7 +48,7 @@ class Witness:
         if len(better):
             np.minimum.at(self.upper, owner[better], reached[better])
             best = better[reached[better] == self.upper[owner[better]]][::-1]  # the first one wins
-            self.point[owner[best]] = boxes[..., best].mean(axis=1).T
+            self.point[owner[best]] = centres(boxes[:, 0, best], boxes[:, 1, best]).T
         return values
 
     def try_points(self, points: Floats, home: Ints) -> None:
