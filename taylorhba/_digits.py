@@ -44,7 +44,7 @@ def with_digits(result: Result, digits: int, task: Task) -> Result:
     effort = Effort(bits_for(digits))
     with working_bits(WORD):
         exact = ExactProblem(result._problem, effort)
-        effort.deadline = task.deadline
+        effort.out_of_time = task.out_of_time  # only now: the bounds are checked however late
         if isinstance(result, OptimizeResult):
             changes = _optimum(result, digits, exact, task)
         elif isinstance(result, ExtremaResult):

@@ -10,6 +10,7 @@ from typing import Any
 
 from .._errors import TaylorHBAError
 from .graph import MAX_DECADES, Graph, Node, to_double
+from .names import CONSTANTS
 from .precise import constant_value, working_bits
 from .tokens import decimal
 
@@ -21,6 +22,8 @@ def exact_number(value: Any, graph: Graph) -> Node:
     if isinstance(value, numbers.Rational):
         return graph.number(Fraction(int(value.numerator), int(value.denominator)))
     if hasattr(value, "_mpf_") and value._mpf_[1]:
+        if named := CONSTANTS.get(getattr(value, "name", "").partition(" ")[0]):
+            return named(graph)  # mpmath.pi and mpmath.e stand for all their digits
         return _from_binary(value, graph)
     if not isinstance(value, Decimal) or not value.is_finite():
         if not math.isfinite(value):

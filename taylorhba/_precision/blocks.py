@@ -12,8 +12,9 @@ from .._formula.tape import Tape
 from .._line.task import Task
 from .._problem import Model
 from . import lists
+from .descent import minimum_near
 from .exact import ExactProblem
-from .faces import Optimum, Region, minimum_near
+from .faces import Optimum, Region
 from .newton import Slopes
 from .point import exact_point
 from .ranking import Optima, chosen, ranked
@@ -21,6 +22,9 @@ from .reals import WORD, Undecided, compare
 
 EXTRA_WORK = 30_000
 """The operations that may go into minima that cannot be the lowest: under a second (tuned)."""
+
+MOST_FAILURES = 4
+"""A rival that cannot be refined may yet prove to lie beside one that can. So many end the hope."""
 
 SAMPLES = 32
 """Points at which the typical size of a formula is taken."""
@@ -65,6 +69,8 @@ def in_a_box(
                 block.refine(x)
         except Undecided as failure:
             failures.append((x, failure))
+            if sum(not block.is_known(x) for x, _ in failures) >= MOST_FAILURES:
+                break
     for x, reason in failures:
         if not block.is_known(x):
             raise reason

@@ -40,7 +40,7 @@ SAFETY = 2**12
 """The blur of an iterate, in lengths of the last steps."""
 
 MOST_DEFLATIONS = 12
-MOST_NODES = 20_000
+MOST_GROWTH = 40
 """Each deflation lowers the multiplicity by at least one, and may treble the size of the graph."""
 
 
@@ -125,13 +125,13 @@ class Guesses:
             yield from self._deflated(equations, first=False)
 
     def _deflated(self, equations: list[Node], first: bool) -> Iterator[list[Node]]:
-        rank = -1
+        rank, most = -1, MOST_GROWTH * len(walk(equations))
         for count in range(MOST_DEFLATIONS):
             pivots = self.pivots(equations)
             if len(pivots) > rank and (count or first):
                 yield self.completed(equations, pivots)
             rank = len(pivots)
-            if rank == len(self.slopes.unknowns) or len(walk(equations)) > MOST_NODES:
+            if rank == len(self.slopes.unknowns) or len(walk(equations)) > most:
                 return
             independent = {pivot.row for pivot in pivots}
             others = [node for k, node in enumerate(equations) if k not in independent]
@@ -161,10 +161,11 @@ class Guesses:
 
 def root_near(effort: Effort, equations: list[Node], slopes: Slopes, blur: Blur) -> Point:
     """A root of as many equations as unknowns. If it is not isolated, any one of its kind."""
-    with suppress(Undecided):
-        return Guesses(effort, slopes, blur).simple_root(equations)
     for each in _blurs(effort, equations, slopes, blur):
         guesses = Guesses(effort, slopes, each)
+        if each.radius <= blur.radius:  # a wider blur is about the same point
+            with suppress(Undecided):
+                return guesses.simple_root(equations)
         for system in guesses.systems(equations) if all(map(guesses.vanishes, equations)) else ():
             with suppress(Undecided):
                 root = guesses.simple_root(system)
@@ -206,4 +207,5 @@ def _crawled(effort: Effort, equations: list[Node], slopes: Slopes, blur: Blur, 
 
 def _short_decimal(x: Mpf, slack: Mpf) -> Fraction:
     """A decimal within `slack` of x, with few digits."""
-    return round(as_fraction(x), math.ceil(-(context().mag(slack) - 1) * math.log10(2)))
+    places: int = math.ceil(-(context().mag(slack) - 1) * math.log10(2))
+    return round(as_fraction(x), places)

@@ -1,9 +1,7 @@
-"""The local minimum of several variables near a point, by an active-set method.
+"""A face of a problem in several variables: its stationary point, and the ways down from that.
 
 Bounds, constraints, kinks, jumps and edges of the domain are all places where some switch is zero.
-Those that seem to be zero at the point make up a face, on which the formula is analytic. The
-stationary point on that face is found, and then tested. If it lies beyond another switch, or some
-way off the face leads down, the point moves there and a new face is taken.
+Those that seem to be zero at a point make up its face, on which the formula is analytic.
 """
 
 from __future__ import annotations
@@ -33,10 +31,13 @@ MOST_EDGES = 100
 """Ways off a face that are tried beyond those of its own equations."""
 
 PROBE_BITS = 128
-"""The first probes off a face go 2**-128 far; see `_Face._leads_down`."""
+"""The first probes off a face go 2**-128 far; see `Face._leads_down`."""
 
 FLAT_PROBES = (80, 256)
 """The same along a direction without positive curvature."""
+
+CLUSTER = 2.0**-12
+"""A search may take minima that are this close, relative to their scale, for one."""
 
 CLOSE = 2.0**-12
 """After a move, the blur as a share of its length."""
@@ -62,35 +63,7 @@ class Region(NamedTuple):
     rules: list[Constraint]
 
 
-def minimum_near(region: Region, start: Sequence[float], scales: Sequence[float]) -> Optimum:
-    """The local minimum that a point found in doubles stands for."""
-    mp, failures = context(), []
-    for radius in BLURS:
-        try:
-            return _descend(region, Blur([*map(mp.mpf, start)], [*scales], mp.mpf(radius)))
-        except Undecided as failure:
-            failures.append(failure)
-    raise failures[0]
-
-
-def _descend(region: Region, blur: Blur) -> Optimum:
-    for _ in range(MOST_FACES):
-        with working_bits(blur.bits):
-            face = _Face(region, blur.tidied())
-            try:
-                root = face.stationary_point()
-            except Undecided:  # the face may slope all the way to its edge
-                if (move := face.slide()) is None:
-                    raise
-            else:
-                move = face.obstacle(root) or face.way_off(root) or face.way_along(root)
-                if move is None:
-                    return face.optimum(root)
-        blur = move
-    raise Undecided("it cannot be told which constraints and kinks are active")
-
-
-class _Face:
+class Face:
     """The switches that are zero within a blur, and the analytic form of the formula there."""
 
     def __init__(self, region: Region, blur: Blur) -> None:
@@ -223,28 +196,52 @@ class _Face:
         down = any(way.values()) and self._leads_down(here, way, step)
         return self._to_next_switch(here, way, step) if down else None
 
-    def way_along(self, root: Point) -> Blur | None:
-        """A lower point on the face, if the stationary point is the top of a very low hill."""
+    def ways_along(self, root: Point) -> list[Blur]:
+        """Lower points on the face, if the stationary point is the top of a very low hill."""
+        doubtful = self._doubtful(root)
+        if doubtful and (edge := self.slide()):
+            return [edge]
+        for tangent in doubtful:
+            if moves := [m for way in self._both_ways(tangent) if (m := self._foot(root, way))]:
+                return moves
+        return []
+
+    def _foot(self, root: Point, way: dict[int, Mpf]) -> Blur | None:
+        """Where the face stops falling in one direction, if it falls at all."""
+        for depth in FLAT_PROBES:
+            lowest, found = root[self.node], None
+            for exponent in range(-depth, 0):
+                step = context().ldexp(1, exponent)
+                blur = self._moved(root, way, step, step * CLOSE**2)
+                value = self._onto_face(blur)[self.node]
+                if not value.defined or compare(value, lowest) >= 0:
+                    break
+                lowest, found = value, blur
+            if found:
+                return found
+        return None
+
+    def flanks(self, root: Point) -> list[Blur]:
+        """Points on both sides of a minimum whose curvature is positive, but only very close by.
+
+        It may be one of a cluster of stationary points, and another of them may be lower.
+        """
+        with working_bits(self.blur.bits):
+            around = self._moved(root, {}, 0, CLUSTER / CLEAR**2)
+            blurred = around.point(self.effort, self.variables)
+            level = [*self._not_convex(Point(self.effort, {**root.at, **blurred.at}))]
+            if not level or self._doubtful(root):
+                return []
+            ways = (way for tangent in level for way in self._both_ways(tangent))
+            return [self._moved(root, way, CLUSTER, BLURS[1]) for way in ways]
+
+    def _doubtful(self, root: Point) -> list[Row]:
+        """The tangents along which no precision shows positive curvature."""
         for bits in (self.blur.bits, whole_words(self.effort.depth)):
             with working_bits(bits):
-                doubtful = [*self._not_convex(root)]
-            if not doubtful:
-                return None
-        if edge := self.slide():
-            return edge
-        for way in (way for tangent in doubtful for way in self._both_ways(tangent)):
-            for depth in FLAT_PROBES:
-                lowest, found = root[self.node], None
-                for exponent in range(-depth, 0):  # for as long as it keeps going down
-                    step = context().ldexp(1, exponent)
-                    blur = self._moved(root, way, step, step * CLOSE**2)
-                    value = self._onto_face(blur)[self.node]
-                    if not value.defined or compare(value, lowest) >= 0:
-                        break
-                    lowest, found = value, blur
-                if found:
-                    return found
-        return None
+                if not (doubtful := [*self._not_convex(root)]):
+                    break
+        return doubtful
 
     def _not_convex(self, root: Point) -> Iterator[Row]:
         """The tangents along which the Hessian of the Lagrangian is not clearly positive."""

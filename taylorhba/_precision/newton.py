@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import itertools
 from collections.abc import Sequence
 from functools import partial
 
@@ -13,11 +13,12 @@ from .linear import RIGHT, Row, eliminate, substituted, unit
 from .point import Point, exact_point
 from .reals import NOISE_BITS, WORD, Ball, Effort, Real, Undecided, whole_words
 
-MOST_STEPS = 12
-"""At one precision. From a single correct bit, quadratic convergence gives 2**12 in as many."""
+MOST_STEPS = 48
+"""At one precision. A few do from a good start. In a curved valley that is nearly level, each step
+along the floor is followed by several that return to it (tuned)."""
 
 LINEAR = 0.45
-"""Steps that shrink no faster than this are converging linearly, as at a double root (1/2)."""
+"""Two steps running that shrink no faster than this converge linearly, as at a double root."""
 
 MARGIN = NOISE_BITS // 2
 """A step this many bits below its noise is rounding error: halfway between the two."""
@@ -93,15 +94,12 @@ class Solution:
         if self._least <= (half := whole_words(bits // 2 + WORD)) < bits - WORD:
             self._reach(half)
         with working_bits(bits):
-            last = math.inf
-            for count in range(MOST_STEPS):
-                size = self._step(bits)
-                if not size:
+            sizes: list[Mpf] = []
+            while len(sizes) < MOST_STEPS and not _is_hopeless(sizes):
+                sizes.append(self._step(bits))
+                if not sizes[-1]:
                     self._bits = bits
                     return
-                if count > 1 and size > LINEAR * last:
-                    break
-                last = size
         raise Undecided(NO_CONVERGENCE)
 
     def _step(self, bits: int) -> Mpf:
@@ -125,3 +123,9 @@ class Solution:
                     length = max(length, abs(step) / scale)
             self._balls.append(Ball(self._x[k], noise + mp.ldexp(abs(step), MARGIN), self._spread))
         return length
+
+
+def _is_hopeless(sizes: list[Mpf]) -> bool:
+    """Whether steps of these scaled lengths have left the neighbourhood, or only crawl."""
+    ratios = [b / a for a, b in itertools.pairwise(sizes[-3:])]
+    return len(ratios) == 2 and (sizes[-1] > 1 or all(LINEAR < ratio <= 1 for ratio in ratios))

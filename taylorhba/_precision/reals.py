@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import random
-import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -47,11 +46,11 @@ class OutOfTime(Exception):
 class Effort:
     """How far one call goes: the bits that it wants, and the time that it has."""
 
-    def __init__(self, bits: int, deadline: float = math.inf) -> None:
+    def __init__(self, bits: int) -> None:
         self.bits = bits
         self.depth = bits + ZERO_BITS
         self.most = whole_words(4 * bits + SPARE_BITS)
-        self.deadline = deadline
+        self.out_of_time: Callable[[], bool] = lambda: False
         self._budget = math.inf
         self._random = random.Random(0)
 
@@ -60,7 +59,7 @@ class Effort:
         self._budget -= operations
         if self._budget < 0:
             raise Undecided("it takes too much work")
-        if time.monotonic() > self.deadline:
+        if self.out_of_time():
             raise OutOfTime
 
     @contextmanager
