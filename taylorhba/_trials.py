@@ -41,7 +41,7 @@ class Trials:
 
     def __init__(self, reference: ExtremaResult) -> None:
         box = reference._problem.box
-        if not np.isfinite(box.width).all():
+        if np.isinf([box.lo, box.hi]).any():
             raise TaylorHBAError("no polynomial covers an infinite range; give finite bounds")
         if not reference.success:
             raise TaylorHBAError(f"the true extrema are not settled ({reference.message})")

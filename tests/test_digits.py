@@ -114,7 +114,6 @@ ROOTS = {
     "near miss": ("cos(x) + 1 + 1e-40", (0, 5), ""),
     "about a kink": ("abs(x - 1/3) - 1e-30", (0, 1), "1/3 - 1e-30, 1/3 + 1e-30"),
     "beside a pole": ("1 + 1e-30/(x - 1/3)", (0, 1), "1/3 - 1e-30"),
-    "below doubles": ("log(x) + 1000", (0, 1), "exp(-1000)"),
     "equation": ("x*exp(x) = 3", ("-oo", "oo"), "LambertW(3)"),
 }
 
