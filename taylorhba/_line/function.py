@@ -108,6 +108,11 @@ class Function:
         return self.sibling(self.node.graph.add(rest)), self.sibling(self.node.graph.add(offset))
 
     @cached_property
+    def breaks(self) -> int:
+        """How many of its nodes can have a kink, a jump, a pole or an edge."""
+        return sum(breaks_of(node) is not None for node in self.moving)
+
+    @cached_property
     def unfolded(self) -> Unfolded:
         """Its analytic form between breakpoints."""
         from .unfold import unfold

@@ -40,6 +40,9 @@ as much; the number allowed in any case; and what each counts for among the `TAI
 PRUNED_GRADING_WEIGHT = 200
 """What shortening a tip counts for when pruning, which would otherwise make it free."""
 
+SEARCH_WORK = 20_000
+"""A search splits fewer panels of a costly formula: their number times its size (tuned)."""
+
 SEARCH_DEPTH = 7
 SEARCH_GRADINGS = 2
 """How often a search splits a panel, and how often it closes in on a singular end."""
@@ -348,7 +351,8 @@ class _Charting:
                 self.give_up(take(panels, last).stretches)
         else:
             self.spent_on += np.bincount(panels.row, minlength=len(self.lo))
-            last = (panels.depth >= SEARCH_DEPTH) | (self.spent_on[panels.row] > self.task.panels)
+            allowed = min(self.task.panels, SEARCH_WORK / self.lines.function.tape.size)
+            last = (panels.depth >= SEARCH_DEPTH) | (self.spent_on[panels.row] > allowed)
             last |= np.isnan(values).all(axis=1) | self.task.out_of_time()
             if last.any():
                 self.mark_samples(take(panels, last), values[last])

@@ -14,6 +14,9 @@ from .task import Marks, Task
 ACCURACY = 1e-12
 """The relative error that rounding may leave in a root before mpmath takes over."""
 
+NEGLIGIBLE = 1e-300
+"""A root this close to 0 is 0."""
+
 SEARCH_ACCURACY = 1e-7
 """A search stops at a step this small, relative to the bracket. It still takes that step, and
 the error after it is about the square."""
@@ -107,14 +110,11 @@ def _vouched_for(lines: Lines, left: Marks, right: Floats, x: Floats) -> Floats:
     suspects = np.flatnonzero(~(left.blur <= ACCURACY * np.abs(x)))
     if len(suspects):
         at, sign = x[suspects], left.sign[suspects]
-        reach = np.where(at == 0, EPS * (right - left.x)[suspects], ACCURACY * np.abs(at))
+        reach = np.maximum(ACCURACY * np.abs(at), NEGLIGIBLE)
         sides = np.concatenate([at - reach, at + reach])
         value, noise = lines.with_noise(np.tile(left.row[suspects], 2), sides)
         sure = value * np.concatenate([sign, -sign]) > CERTAIN * noise
-        sure = sure.reshape(2, -1).all(axis=0)
-        if (origin := sure & (at == 0)).any():  # on a huge range, a small root also rounds to 0
-            sure[origin] = lines.signs(left.row[suspects[origin]], at[origin]) == 0
-        for k in suspects[~sure]:
+        for k in suspects[~sure.reshape(2, -1).all(axis=0)]:
             x[k] = precise_root(lines, left.row[k], left.x[k], right[k], 56)
     return x
 
@@ -129,15 +129,18 @@ def precise_root(lines: Lines, row: int, lo: Mpf | float, hi: Mpf | float, bits:
         def at(x: Mpf) -> tuple[Mpf, Mpf]:
             return x, lines.precisely(row, x, bits=bits // 2)
 
-        if lo <= 0 <= hi and not at(mp.zero)[1]:
-            return mp.zero
         best, other = at(mp.mpf(lo)), at(mp.mpf(hi))
+        if lo <= 0 <= hi:  # iteration only ever approaches 0, so look there first
+            below, above = at(mp.mpf(max(lo, -NEGLIGIBLE))), at(mp.mpf(min(hi, NEGLIGIBLE)))
+            if not below[1] * above[1] > 0:
+                return mp.zero
+            best, other = (best, below) if best[1] * below[1] < 0 else (above, other)
         previous, steps = other, [mp.inf, mp.inf]
         while best[1] * other[1] < 0:
             if abs(other[1]) < abs(best[1]):
                 previous, best, other = best, other, best
             (x, value), middle = best, (other[0] - best[0]) / 2
-            tolerance = mp.ldexp(abs(x), -bits) or mp.ldexp(abs(middle), -bits)
+            tolerance = mp.ldexp(abs(x), -bits)
             if abs(middle) <= tolerance:
                 break
             change = previous[1] - value

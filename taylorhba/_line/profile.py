@@ -228,7 +228,7 @@ def _stations(
             value[ask], error[ask] = one_sided(smooth, segment[ask], x[ask], inside[ask])
             pole[ask] = np.isinf(value[ask])
     else:
-        if lines.function.unfolded.stages:
+        if lines.function.breaks or smooth.function is not lines.function:
             gap = inside[points:] - x[points:limits]
             step = np.minimum(NUDGE * (np.abs(x[points:limits]) + np.abs(gap)), np.abs(gap))
             x[points:limits] += np.copysign(step, gap)

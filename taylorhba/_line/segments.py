@@ -20,6 +20,10 @@ STEP_BITS = 200
 NARROW_RANGE = 1e-6
 """However far from 0 a range lies, breakpoints this share of it apart stay apart."""
 
+SEARCH_CUTTING = 50_000
+"""Each breakpoint adds a segment on which the whole formula is evaluated. Where their number times
+its size exceeds this, as in a fit with a pole or kink per datum, a search does not cut (tuned)."""
+
 
 class Segments(NamedTuple):
     """In order along each range; neighbours in one range share a breakpoint."""
@@ -39,7 +43,9 @@ class Segments(NamedTuple):
 
 def cut(lines: Lines, ranges: Stretches, task: Task) -> tuple[Segments, Lines]:
     """The segments of each range, and the function's analytic form with a line for each."""
-    smooth, stages = lines.function.unfolded
+    function = lines.function
+    too_costly = not task.thorough and function.breaks * function.tape.size > SEARCH_CUTTING
+    smooth, stages = (function, []) if too_costly else function.unfolded
     count = len(ranges.row)
     segments = Segments(np.arange(count), ranges.lo, ranges.hi, np.ones(count, dtype=bool))
     steps = np.zeros((len(smooth.slots) - len(lines.values), count))
