@@ -90,7 +90,7 @@ def test_verdicts(name, found, distance, verdict):
 
 
 def test_each_problem_runs_by_its_published_method():
-    runs = paper.reproduce(["f7", "f17", "f22"], shift=True)
+    runs = paper.reproduce(["f7", "f21", "f22"], shift=True)
     assert [run.method for run in runs] == ["Taylor-HBA", "s-HBA", "HBA"]
     assert all(run.verdict == "matches" and run.distance < 1e-7 for run in runs)
 

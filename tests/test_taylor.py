@@ -80,10 +80,12 @@ def test_more_pieces_cure_it():
     assert found.minima[0].x == pytest.approx(-2, rel=1e-14)
 
 
-@pytest.mark.parametrize("method", ["auto", "s-hba"])
+@pytest.mark.parametrize("method", ["auto", th.SHBA(parents=2, sweeps=5)])
 def test_a_search_passes_the_caveat_on(method):
     formula, line = "sin(3*x*y) + x**2/9", th.Taylor(order=3, pieces=1)
-    assert th.minimize(formula, (-3, 3), method=method, line=line).status is th.Status.INACCURATE
+    result = th.minimize(formula, (-3, 3), method=method, line=line)
+    assert result.status is th.Status.INACCURATE
+    assert "fixed Taylor expansions" in result.message
 
 
 @pytest.mark.parametrize(
