@@ -14,6 +14,7 @@ from .needles import needle_tips
 from .newton import FIRST_ROUNDING, derivatives, kink_sizes
 from .slices import FEW_VARIABLES, axis_families
 from .structure import Structure
+from .trend import trend_bottom
 
 # All of these are tuned.
 
@@ -52,15 +53,15 @@ def _width(land: Landscape) -> int:
 
 
 def openings(land: Landscape, x0: Floats | None, rng: np.random.Generator) -> Floats:
-    """Random points, some swept along their axes; and the tips of the formula's needles."""
+    """Random points, some swept along their axes; and those that the formula's shape suggests."""
     width, count = _width(land), len(land.box.lo)
     points = _fresh(land, width, rng)
     if x0 is not None:
         points = np.concatenate([x0[None], points])
     swept = land.spread(_sweeps, points[: max(1, min(width // 2, SWEPT_AXES // count))], rng).x
     unswept = points[: 1 + width // 2 if count <= UNSWEPT_VARIABLES else 1]
-    tips = needle_tips(land, swept[0])
-    return np.concatenate([swept, unswept, tips, _recombinations(land, swept, rng)])
+    guided = needle_tips(land, swept[0]), trend_bottom(land, swept[0])
+    return np.concatenate([swept, unswept, *guided, _recombinations(land, swept, rng)])
 
 
 def hops(land: Landscape, known: Found, gains: Found, rng: np.random.Generator) -> Floats:

@@ -1,0 +1,49 @@
+"""Descend on the formula with its waves averaged out, which shows the bowl under the ripples.
+
+In many variables, the wells near the bottom of a bowl are too many and too alike to hop through
+one by one. This is the coarsest step of the usual remedy, which is to smooth and then sharpen.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .._arrays import Floats
+from .._formula.graph import Node, dependents, symbols_of
+from .._problem import Model
+from .landscape import Landscape
+from .local import descend
+
+FEWEST_VARIABLES = 4
+"""In fewer, hopping finds the bottom sooner than a second formula is compiled (tuned)."""
+
+STEPS = 25
+"""Newton iterations; the point only has to land in the right well."""
+
+
+def _trend(model: Model) -> Model | None:
+    """The model with each sine and cosine at its mean, 0; None if that loses a variable."""
+    graph, new = model.node.graph, dict[Node, Node]()
+    for node in dependents([model.node], model.variables):
+        if node.op in ("sin", "cos"):
+            new[node] = graph.zero
+        elif not new.keys().isdisjoint(node.args):
+            args = [new.get(arg, arg) for arg in node.args]
+            vanishes = node.op == "mul" and graph.zero in args
+            vanishes |= node.op == "pow" and args[0] is graph.zero
+            new[node] = graph.zero if vanishes else graph.like(node, args)
+    root = new.get(model.node)
+    if root is None or not set(symbols_of([root])).issuperset(model.variables):
+        return None
+    return Model(root, model.variables, model.parameters, model.constraints)
+
+
+def trend_bottom(land: Landscape, start: Floats) -> Floats:
+    """A minimum of the trend as a row, or no rows if the formula has no trend."""
+    trend = land.model.keep(_trend) if len(start) >= FEWEST_VARIABLES else None
+    if trend is None:
+        return start[None][:0]
+    guide = replace(land, model=trend, evaluations=0)
+    bottom = descend(guide, start[None], STEPS).x
+    land.evaluations += guide.evaluations
+    return bottom
