@@ -13,8 +13,8 @@ from ._bounds import Bounds, as_double, pieces_of, read_bounds
 from ._box import Box
 from ._errors import TaylorHBAError
 from ._formula import names
+from ._formula.conditions import Condition, Relation
 from ._formula.graph import Graph, Node, symbols_of
-from ._formula.parser import Condition, Relation
 from ._formula.reading import Reading, is_sympy, name_of, read
 from ._problem import Constraint, Model, Problem
 

@@ -11,10 +11,10 @@ import sympy as sp
 
 from .._errors import TaylorHBAError
 from . import names
+from .conditions import Condition, Relation
 from .definitions import FUNCTIONS, arity, either, piecewise
 from .graph import Graph, Node
 from .operations import Operation
-from .parser import Condition, Relation
 from .precise import working_bits
 from .scalars import exact_number
 from .tokens import canonical_name

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 from .._errors import TaylorHBAError
 from . import names
-from .definitions import FUNCTIONS, arity, both, compare, either, piecewise
+from .conditions import Condition, Relation, joined
+from .definitions import FUNCTIONS, arity, piecewise
 from .graph import Graph, Node
 from .tokens import Token, decimal, error_at, tokenize
 
@@ -23,37 +24,6 @@ _CLOSES = {"(": ")", "[": "]", "{": "}", "（": "）"}
 _COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!=", "="})
 _STARTS = frozenset({"value", "name", "number", "√", "∛"})
 _ENDS = frozenset({"value", "name", "number", "!"})
-
-
-class Relation(NamedTuple):
-    """``left sign right``."""
-
-    left: Node
-    sign: str
-    right: Node
-
-
-@dataclass(frozen=True)
-class Condition:
-    """A statement about numbers: `truth` is 1 where it holds, and 0 elsewhere.
-
-    If it only says that some relations all hold, `relations` lists them.
-    """
-
-    truth: Node
-    relations: tuple[Relation, ...] = ()
-
-    @staticmethod
-    def of(*relations: Relation) -> Condition:
-        """The condition that all these relations hold."""
-        return Condition(both(*(compare(*relation) for relation in relations)), relations)
-
-    @staticmethod
-    def all(parts: list[Condition]) -> Condition:
-        """The conjunction of `parts`."""
-        listed = all(part.relations for part in parts)
-        relations = tuple(r for part in parts for r in part.relations) if listed else ()
-        return Condition(both(*(part.truth for part in parts)), relations)
 
 
 class _Item(NamedTuple):
@@ -167,7 +137,7 @@ class Parser:
             pairs = [arg.values for arg in args]
             return piecewise([(flat.number(v, at), flat.condition(c, at).truth) for v, c in pairs])
         if name in names.LOGIC:
-            return _join(name, [flat.condition(arg, at) for arg in args])
+            return joined(name, [flat.condition(arg, at) for arg in args])
         numbers = [flat.number(arg, at) for arg in args]
         if name in names.RELATIONS:
             return Condition.of(Relation(numbers[0], names.RELATIONS[name], numbers[1]))
@@ -179,14 +149,6 @@ class Parser:
 
 _MANY = (1, float("inf"))
 _LOGIC_ARITY = {"And": _MANY, "Or": _MANY, "Piecewise": _MANY, "Not": (1, 1), "where": (3, 3)}
-
-
-def _join(name: str, parts: list[Condition]) -> Condition:
-    if name == "And":
-        return Condition.all(parts)
-    if name == "Or":
-        return Condition(either(*(part.truth for part in parts)))
-    return Condition(parts[0].truth.apply("where", 0, 1))
 
 
 def _has_condition(items: list[Any]) -> bool:
@@ -274,7 +236,7 @@ class _Flat:
             parts.append(self._logic("&") if sign == "|" else self._comparison())
         if len(parts) == 1:
             return parts[0]
-        return _join("Or" if sign == "|" else "And", [self.condition(p, at) for p in parts])
+        return joined("Or" if sign == "|" else "And", [self.condition(p, at) for p in parts])
 
     def _comparison(self) -> Any:
         left = self._sum()
@@ -385,7 +347,7 @@ class _Flat:
             value = FUNCTIONS["factorial"](self.number(value, item.at))
         for sign in reversed(prefixes):
             if sign.kind == "~":
-                value = _join("Not", [self.condition(value, sign.at)])
+                value = joined("Not", [self.condition(value, sign.at)])
             else:
                 value = FUNCTIONS["sqrt" if sign.kind == "√" else "cbrt"](
                     self.number(value, sign.at)

@@ -9,8 +9,9 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from .._errors import TaylorHBAError
+from .conditions import Condition
 from .graph import Graph, Node
-from .parser import Condition, Parser
+from .parser import Parser
 from .scalars import exact_number
 from .tokens import canonical_name
 

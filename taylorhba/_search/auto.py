@@ -13,7 +13,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._arrays import Floats, join, take
+from .._arrays import EPS, Floats, join, take
 from .._formula.intervals import enclose, pair
 from .._line.task import RESOLUTION
 from . import archive, starts
@@ -115,7 +115,8 @@ class _Stopping:
     def _at_floor(self, x: Floats, value: float, margin: float) -> bool:
         """Whether nothing can be lower, but for rounding. Sums of squares often get here."""
         low, high = self._enclosure(x, x)
-        rounding = min(high - low, RESOLUTION * self.land.typical[0])
+        # At a jump the enclosure is wide, so it counts only as far as rounding could reach.
+        rounding = min(high - low, max(RESOLUTION, self.land.size * EPS) * self.land.typical[0])
         return bool(value <= self.floor + margin + rounding)
 
     def is_done(self, known: Found) -> bool:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import EPS, Floats
+from .._arrays import EPS, TINY, Floats
 from .._formula.derivative import gradient
 from .._formula.tape import Tape
 from .._problem import Model
 from .landscape import Found, Landscape
-from .newton import FIRST_ROUNDING, LAST_ROUNDING, SHARPENING, Smooth, kink_sizes, newton
+from .newton import SETTLED, newton
+from .smooth import FIRST_ROUNDING, LAST_ROUNDING, SHARPENING, Smooth, kink_sizes
 
 DENSE = 100
 """The most variables for which Newton's method factors whole Hessians."""
@@ -20,7 +21,17 @@ QUASI_NEWTON_STEPS = 10
 RESTORING_STEPS = 12
 """Gauss-Newton steps back onto the constraints; they converge quadratically or not at all."""
 
+SLSQP_STEPS = 3
+"""SLSQP iterations for each Newton iteration; it has to build up its Hessian as it goes."""
+
+ON_FACE = 16 * EPS
+"""SLSQP works in scaled variables, and so misses a bound by this much rounding."""
+
+AIM = 1e-3
+"""How far inside an inequality to aim, in tolerances, so that rounding leaves the point in."""
+
 _BAD = 1e30
+"""Stands for an undefined value; SLSQP backs off from it, and its square is still finite."""
 
 
 def descend(land: Landscape, points: Floats, iterations: int, best: float = np.inf) -> Found:
@@ -101,7 +112,7 @@ def _constrained(land: Landscape, start: Floats, iterations: int) -> Floats:
             x = np.clip(start + z * unit, lo, hi)
             if slopes:
                 known[key] = _jacobian(land, x) * unit / size[:, None]
-            else:  # an undefined value must look bad, so that the line search backs off
+            else:
                 known[key] = np.nan_to_num(
                     land.raw(x[None])[:, 0] / size, nan=_BAD, posinf=_BAD, neginf=-_BAD
                 )
@@ -123,10 +134,10 @@ def _constrained(land: Landscape, start: Floats, iterations: int) -> Floats:
         jac=lambda z: scaled(z, True)[0].copy(),
         bounds=scipy.optimize.Bounds((lo - start) / unit, (hi - start) / unit),
         constraints=constraints,
-        options={"maxiter": 3 * iterations, "ftol": 4 * EPS},
+        options={"maxiter": SLSQP_STEPS * iterations, "ftol": SETTLED},
     )
     end = np.clip(start + result.x * unit, lo, hi)
-    on_face = np.minimum(end - lo, hi - end) <= 16 * EPS * unit
+    on_face = np.minimum(end - lo, hi - end) <= ON_FACE * unit
     end = np.where(on_face, np.where(end - lo < hi - end, lo, hi), end)
     end = restored(land, end) if np.isfinite(end).all() else start
     return min(end, start, key=lambda x: float(land(x[None])[0]))
@@ -144,9 +155,8 @@ def restored(land: Landscape, x: Floats) -> Floats:
             break
         held = held | failing
         slopes = _jacobian(land, x)[1:][held] * unit
-        norms = np.maximum(np.linalg.norm(slopes, axis=1), np.finfo(float).tiny)
-        # An inequality aims just inside, so that rounding cannot leave it just outside.
-        aim = -(values[:, 0] + ~equal * land.tolerances / 1000)[held] / norms
+        norms = np.maximum(np.linalg.norm(slopes, axis=1), TINY)
+        aim = -(values[:, 0] + ~equal * land.tolerances * AIM)[held] / norms
         slopes = slopes / norms[:, None]
         step = np.linalg.lstsq(slopes, aim, rcond=None)[0]
         if (blocked := np.where(step < 0, x <= lo, x >= hi)).any():

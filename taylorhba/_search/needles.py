@@ -19,7 +19,8 @@ from .._formula.tape import Tape
 from .._problem import Model
 from .landscape import Landscape
 from .local import DENSE
-from .newton import is_norm, newton
+from .newton import newton
+from .smooth import is_norm
 from .structure import Structure
 
 MOST_NEEDLES = 32

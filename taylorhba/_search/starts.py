@@ -11,8 +11,8 @@ from .landscape import Found, Landscape
 from .local import DENSE
 from .moves import along, along_axes, sweep
 from .needles import needle_tips
-from .newton import FIRST_ROUNDING, derivatives, kink_sizes
 from .slices import FEW_VARIABLES, axis_families
+from .smooth import FIRST_ROUNDING, derivatives, kink_sizes
 from .structure import Structure
 from .trend import trend_bottom
 
@@ -123,7 +123,7 @@ def _combined(land: Landscape, gains: Found) -> Floats:
     """Make together the hops that each gained on the same point, if they moved other variables."""
     if len(gains.fun) < 3:
         return gains.x[:0]
-    origin, *ends = gains.x[np.append(0, 1 + np.argsort(gains.fun[1:]))]
+    origin, ends = gains.x[0], gains.x[1 + np.argsort(gains.fun[1:])]
     point, taken, points = origin, np.zeros(len(origin), dtype=bool), []
     for end in ends:
         step = np.abs(end - origin) / land.box.width

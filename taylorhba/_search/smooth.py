@@ -1,0 +1,145 @@
+"""A model with its kinks rounded off, and its gradient and Hessian, for the local methods.
+
+Sharpening the kinks again as a point settles lets it slide along a crease that would stop any
+coordinate move.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import EPS, Floats
+from .._formula.derivative import directional, gradient
+from .._formula.graph import Node, dependents
+from .._formula.operations import HALF
+from .._formula.restrict import slots, terms_of
+from .._formula.tape import Tape
+from .._problem import Model
+from .landscape import Landscape, typical_sizes, value_tape
+
+FIRST_ROUNDING = 1e-2
+SHARPENING = 1e-2
+LAST_ROUNDING = 1e-15
+"""How wide a kink is rounded, as a share of its argument's typical size, and how that shrinks."""
+
+DIFFERENCES_FROM = 30_000
+"""From this size on, a formula's symbolic Hessian takes longer to build than the whole descent."""
+
+
+class Smooth:
+    """The model with its kinks rounded, and its derivatives. Use with ``model.keep``."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.kinks: list[Node] = []
+        """The argument of each kink. Its width is an input of the tapes, after the parameters."""
+        new: dict[Node, Node] = {}
+        for node in dependents([model.node], model.variables):
+            args = [new.get(arg, arg) for arg in node.args]
+            if self.kinks or node.op in ("abs", "max", "pow"):
+                new[node] = self._rounded(node, args)
+        self.node = new.get(model.node, model.node)
+        self._inputs = (
+            model.variables,
+            model.parameters,
+            slots(model.node.graph, len(self.kinks), "w"),
+        )
+
+    def _width(self, original: Node) -> Node:
+        self.kinks.append(original)
+        return original.graph.symbol(f"#w{len(self.kinks) - 1}")
+
+    def _rounded(self, node: Node, args: list[Node]) -> Node:
+        if node.op == "abs":
+            return (args[0] ** 2 + self._width(node.args[0]) ** 2) ** HALF
+        if node.op == "max":
+            width = self._width(node.args[0] - node.args[1]) ** 2
+            while len(args) > 1:
+                a, b, *args = args
+                args.append((a + b + ((a - b) ** 2 + width) ** HALF) / 2)
+            return args[0]
+        is_root = node.op == "pow" and args[1].op == "number" and 0 < args[1].value < 1
+        if is_root and is_norm(args[0]):
+            return (args[0] + self._width(node.args[0] ** HALF) ** 2) ** args[1]
+        return node.graph.like(node, args) if args else node
+
+    @cached_property
+    def kink_tape(self) -> Tape:
+        """The arguments of the kinks, unrounded."""
+        return Tape(self.kinks, *self._inputs[:2])
+
+    @cached_property
+    def _value(self) -> Tape:
+        return Tape([self.node], *self._inputs)
+
+    def value(self, points: Floats, parameters: Floats, widths: Floats) -> Floats:
+        """The rounded objective, from the inputs of a tape; inf where it is not real."""
+        if self.kinks:
+            values = self._value(points, parameters, widths)[0]
+        else:
+            values = self.model.keep(value_tape)(points, parameters)[0]
+        return np.where(np.isnan(values), np.inf, values)
+
+    @cached_property
+    def _gradient(self) -> list[Node]:
+        return gradient(self.node, self.model.variables)
+
+    @cached_property
+    def first_order(self) -> Tape:
+        """The rounded objective, then its gradient."""
+        return Tape([self.node, *self._gradient], *self._inputs)
+
+    @cached_property
+    def second_order(self) -> Tape:
+        """The same, then the Hessian times a direction, which is the last input."""
+        rates = slots(self.node.graph, len(self.model.variables), "d")
+        curvature = directional(self._gradient, dict(zip(self.model.variables, rates, strict=True)))
+        return Tape([self.node, *self._gradient, *curvature], *self._inputs, rates)
+
+
+def is_norm(node: Node) -> bool:
+    """Whether this is a sum of squares, so that its root has a cone and not a domain edge."""
+    terms = terms_of(node)
+    factors = [f for term in terms for f in (term.args if term.op == "mul" else [term])]
+    return all(
+        (f.op == "number" and f.value > 0)
+        or (f.op == "pow" and f.args[1].op == "number" and f.args[1].value % 2 == 0)
+        for f in factors
+    )
+
+
+def kink_sizes(land: Landscape) -> Floats:
+    """The typical size of each kink's argument, as a column."""
+    smooth = land.model.keep(Smooth)
+    if not smooth.kinks:
+        return np.empty((0, 1))
+    values = smooth.kink_tape(land.survey.T[..., None], land.parameters[:, None, None])
+    return typical_sizes(values[..., 0])[:, None]
+
+
+def derivatives(land: Landscape, points: Floats, widths: Floats) -> tuple[Floats, Floats, Floats]:
+    """The rounded objective, its gradient and its Hessian at each point."""
+    n = points.shape[1]
+    if land.size > DIFFERENCES_FROM and not len(widths):
+        return _by_differences(land, points)
+    land.evaluations += len(points)
+    out = land.model.keep(Smooth).second_order(
+        points.T[..., None], land.parameters[:, None, None], widths[..., None], np.eye(n)[:, None]
+    )
+    return out[0, :, 0], out[1 : n + 1, :, 0].T, out[n + 1 :].transpose(1, 0, 2)
+
+
+def _by_differences(land: Landscape, points: Floats) -> tuple[Floats, Floats, Floats]:
+    """The same, with the Hessian from central differences of the symbolic gradient."""
+    n = points.shape[1]
+    step = EPS ** (1 / 3) * land.box.unit_at(points)  # balances truncation against rounding
+    moves = np.concatenate([np.zeros((1, n)), np.eye(n), -np.eye(n)])
+    probes = points.T[..., None] + step.T[..., None] * moves.T[:, None]
+    land.evaluations += probes[0].size
+    out = land.model.keep(Smooth).first_order(
+        probes, land.parameters[:, None, None], np.empty((0, 1, 1))
+    )
+    hessian = (out[1:, :, 1 : n + 1] - out[1:, :, n + 1 :]).swapaxes(0, 1) / (2 * step[:, None])
+    return out[0, :, 0], out[1:, :, 0].T, (hessian + hessian.swapaxes(1, 2)) / 2
