@@ -157,7 +157,7 @@ def _objection(result: OptimizeResult, bracket: Bracket, gap: float) -> str:
     """Why the bracket does not prove the result; nothing if it does."""
     lower, upper, fun = bracket.lower, bracket.upper, _signed(result._problem.sense, result.fun)
     if lower == math.inf:
-        return "no point meets the constraints exactly" * bool(len(result.funl))
+        return "no point is exactly feasible" * bool(len(result.funl))
     if not is_tight(lower, upper, gap):
         obstacle = _BRIEF.get(result.status, bracket.obstacle)
         unwitnessed = bool(upper == math.inf and lower > -math.inf)
@@ -179,7 +179,7 @@ def _certificate(result: OptimizeResult, bracket: Bracket, gap: float) -> Certif
     lower, upper = (_signed(sense, bound) for bound in bounds[::sense])
     return Certificate(
         proved=not objection,
-        message=objection or (claim if len(result.funl) else "no point meets the constraints"),
+        message=objection or (claim if len(result.funl) else "no point is feasible"),
         lower=lower,
         upper=upper,
         undecided=bracket.undecided if objection else (),

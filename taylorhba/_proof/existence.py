@@ -24,7 +24,9 @@ from .family import Family
 from .monotone import has_no_lower_limit
 
 MOST_ROUNDS = 40
-"""Rounds of cutting exposed boxes. One that ties with the minimum would go on for ever (tuned)."""
+SPARE_BOXES = 1000
+"""Exposed boxes that tie with the minimum would multiply for ever. Cutting them ends after so many
+rounds, or once they have doubled and are so many more besides (tuned)."""
 
 SNAP = 1e-10
 """A coordinate this close to a simple number, relative to max(1, |x|), is tried as that number."""
@@ -45,10 +47,11 @@ def is_attained(tree: Branching) -> bool:
             return False
         boxes = tree.boxes.register[..., exposed & (tree.owners == owner)]
         doubtful[owner] = not _is_matched_exactly(tree, owner, boxes)
+    most = 2 * exposed.sum() + SPARE_BOXES
     for _ in range(MOST_ROUNDS):
         stuck = tree.owners[exposed & tree.stuck]
         hopeful = exposed & doubtful[tree.owners] & ~np.isin(tree.owners, stuck)
-        if tree.family.budget.exhausted or not tree.advance(hopeful, 0.0):
+        if tree.family.budget.exhausted or hopeful.sum() > most or not tree.advance(hopeful, 0.0):
             break
         exposed = exposure(tree)
     left = np.unique(tree.owners[exposed & doubtful[tree.owners]]).tolist()
