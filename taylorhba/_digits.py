@@ -41,10 +41,10 @@ little where doubles have gained from violating a constraint, or from the steep 
 
 def with_digits(result: Result, digits: int, task: Task) -> Result:
     """The result with `mpmath.mpf` numbers that are correct to `digits` significant digits."""
-    effort = Effort(bits_for(digits))
+    effort = Effort(bits_for(digits), task.out_of_time)
     with working_bits(WORD):
-        exact = ExactProblem(result._problem, effort)
-        effort.out_of_time = task.out_of_time  # only now: the bounds are checked however late
+        with effort.overtime():
+            exact = ExactProblem(result._problem, effort)
         if isinstance(result, OptimizeResult):
             changes = _optimum(result, digits, exact, task)
         elif isinstance(result, ExtremaResult):

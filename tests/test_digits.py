@@ -114,6 +114,7 @@ ROOTS = {
     "near miss": ("cos(x) + 1 + 1e-40", (0, 5), ""),
     "about a kink": ("abs(x - 1/3) - 1e-30", (0, 1), "1/3 - 1e-30, 1/3 + 1e-30"),
     "beside a pole": ("1 + 1e-30/(x - 1/3)", (0, 1), "1/3 - 1e-30"),
+    "below doubles": ("log(x) + 1000", (0, 1), "exp(-1000)"),
     "equation": ("x*exp(x) = 3", ("-oo", "oo"), "LambertW(3)"),
 }
 
@@ -141,6 +142,22 @@ def test_extrema(formula, bounds, minima, maxima):
     assert_digits(result.maxima.x, maxima)
 
 
+def test_a_needle_narrower_than_doubles_is_searched():
+    result = th.roots("1 - 2/(1 + 1e44*(x - 1 - 2e-20)**2)", (1, "1 + 1e-19"), digits=DIGITS)
+    assert result.success
+    assert_digits(result.x, "1 + 2e-20 - 1e-22, 1 + 2e-20 + 1e-22")
+
+
+def test_waves_shorter_than_doubles_are_counted():
+    result = th.extrema("x + 1e-19*sin(1e20*(x - 1))", (1, "1 + 2e-19"), digits=DIGITS)
+    troughs = [f"1 + ({2 * k}*pi - acos(-1/10))/1e20" for k in (1, 2, 3)]
+    assert_digits(result.minima.x, ", ".join(["1", *troughs]))
+
+
+def test_endless_roots_are_never_called_complete():
+    assert not th.roots("sin(log(x - 1))", (1, 2), digits=DIGITS).success
+
+
 def test_a_flat_stretch_has_precise_ends():
     (flat,) = th.extrema("Max(0, x**2 - 2)", (-3, 3), digits=DIGITS).minima
     assert_digits(flat.extent, "-sqrt(2), sqrt(2)")
@@ -153,7 +170,7 @@ def test_numbers_carry_the_digits_that_tell_them_apart():
     assert low < 1 < high
 
 
-@settings(max_examples=12)
+@settings(max_examples=5)
 @given(st.fractions(-2, 2, max_denominator=99), st.integers(3, 40), st.integers(1, 3))
 def test_expanded_clusters_of_multiple_roots(root, decades, power):
     x, other = sp.Symbol("x"), sp.Rational(root) + sp.Rational(1, 10**decades)

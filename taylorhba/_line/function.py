@@ -132,7 +132,12 @@ class Function:
 
     @cached_property
     def watch(self) -> Tape:
-        """Its value, then the depth of each subexpression that could hide a needle.
+        """Its value, then its `depths`."""
+        return self.tape_of([self.node, *self.depths]) if self.depths else self.tape
+
+    @cached_property
+    def depths(self) -> list[Node]:
+        """The depth of each subexpression that could hide a needle.
 
         A depth counts e-folds from where the subexpression is at its most active: |u| for
         exp(u). Depths are tame where the subexpression is not, so samples do see their dips.
@@ -150,7 +155,7 @@ class Function:
                 depths.append((node.args[1] * u.apply("abs").apply("log")).apply("abs"))
             elif (node.op == "log" or (p is not None and p < 0)) and u not in linear:
                 depths.append(4 * u.apply("abs").apply("log"))  # a dip of u by the factor e
-        return self.tape_of([self.node, *dict.fromkeys(depths)]) if depths else self.tape
+        return list(dict.fromkeys(depths))
 
 
 class Tally:

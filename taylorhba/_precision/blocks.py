@@ -17,11 +17,8 @@ from .exact import ExactProblem
 from .faces import Optimum, Region
 from .newton import Slopes
 from .point import exact_point
-from .ranking import Optima, chosen, ranked
+from .ranking import EXTRA_WORK, Optima, chosen, ranked, settled
 from .reals import WORD, Undecided, compare
-
-EXTRA_WORK = 30_000
-"""The operations that may go into minima that cannot be the lowest: under a second (tuned)."""
 
 MOST_FAILURES = 4
 """A rival that cannot be refined may yet prove to lie beside one that can. So many end the hope."""
@@ -101,7 +98,7 @@ class _Block:
         for column, symbol, near in zip(self._columns, model.variables, x.tolist(), strict=True):
             rules += exact.bounds(column, symbol, near)
         region = Region(exact.effort, model.node, self._slopes, rules)
-        optimum = minimum_near(region, x.tolist(), self._scales(x).tolist())
+        optimum = settled(minimum_near(region, x.tolist(), self._scales(x).tolist()))
         self._places.append(np.array([float(each.ball(2 * WORD).mid) for each in optimum.x]))
         self.found.append(optimum)
 

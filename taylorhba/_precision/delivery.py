@@ -37,6 +37,7 @@ class Delivery:
     """Confirms numbers. Any `failures` are the reasons why fewer digits hold than were wanted."""
 
     def __init__(self, effort: Effort, failures: Iterable[Exception] = ()) -> None:
+        self._effort = effort
         self.bits = effort.bits
         self.failures = list(failures)
         self.good_bits: float = 0 if self.failures else math.inf
@@ -55,6 +56,9 @@ class Delivery:
     def __call__(self, numbers: Iterable[Real]) -> dict[Real, Mpf]:
         """The value of each number."""
         wanted, failed = dict.fromkeys(numbers), set()
+        for number in wanted:  # each gets some value, however late it is
+            with suppress(Undecided), self._effort.overtime():
+                number.ball(2 * WORD)
         levels = [self.bits]
         while levels[-1] > STRIDE * WORD:
             levels.append(levels[-1] // STRIDE)

@@ -25,13 +25,15 @@ class ExactProblem:
         self.effort = effort
         self.graph = Graph()
         self._nowhere = Point(effort, {})
+        self.spans = [self._spans(k) for k in range(len(problem.labels))]
+        """The range of each of the problem's variables."""
         self.pinned: dict[int, Real] = {}
         """The value of each variable whose range is one point, unless it is the only variable."""
         given = problem.model
         fixed = dict(zip(given.parameters, map(self.node_of, problem.given), strict=True))
         for k, variable in enumerate(given.variables if given.variables[1:] else ()):
             if problem.box.lo[k] == problem.box.hi[k]:
-                lo, hi, _ = self.spans(k)[0]
+                lo, hi, _ = self.spans[k][0]
                 if not compare(lo.x, hi.x):
                     self.pinned[k] = lo.x
                     fixed[variable] = self.node_of(problem.box.pieces[k][0].given[0])
@@ -51,8 +53,7 @@ class ExactProblem:
         """A formula without symbols."""
         return self._nowhere.value(node)
 
-    def spans(self, variable: int) -> list[Span]:
-        """The range of one of the problem's variables."""
+    def _spans(self, variable: int) -> list[Span]:
         spans = [self._span(piece) for piece in self.problem.box.pieces[variable]]
         if any(compare(lo.x, hi.x) > 0 for lo, hi, _ in spans):
             name = self.problem.names[variable]
@@ -70,7 +71,7 @@ class ExactProblem:
 
     def survey(self, node: Node, symbol: Node, variable: int) -> Survey:
         """A formula in `symbol`, on the range of one of the problem's variables."""
-        return Survey(self.effort, Function(node, symbol, []), self.spans(variable))
+        return Survey(self.effort, Function(node, symbol, []), self.spans[variable])
 
     def bounds(self, variable: int, symbol: Node, near: float) -> list[Constraint]:
         """The ends of the piece of a variable's range that is nearest to a point, as rules."""

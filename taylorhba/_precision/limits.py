@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from .._formula.graph import Node
 from .._formula.precise import Mpf, context
 from .point import Point
 from .reals import Ball, Real, Undecided, between
-from .zeros import Line
+
+if TYPE_CHECKING:
+    from .zeros import Line
 
 FIRST_DEPTH = 8
 """The first samples lie 2**-8 of the way from the end."""

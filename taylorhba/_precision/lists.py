@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._line.profile import Place, Turns
 from .._line.segments import cut
 from .._line.task import Task
 from .faces import Optimum
-from .ranking import Optima, chosen
+from .ranking import EXTRA_WORK, Optima, chosen, settled
 from .reals import OutOfTime, Real, Undecided
 from .survey import Spot, Survey, farthest, grouped, narrow
 from .windows import Turn
@@ -80,15 +81,17 @@ def minima(survey: Survey, task: Task, typical: float, extras: int) -> Optima:
     crucial = np.concatenate([rivals.start, rivals.stop, np.ravel(doubts)])
     spots = survey.spots(np.concatenate([crucial, others.start, others.stop]), doubts)
     optima: list[Optimum] = []
+
+    def within(group: Sequence[Spot]) -> list[Optimum]:
+        turns = survey.turns(group, beyond)
+        return [Optimum([t.x], t.value, t.attained) for t in turns if t.kind < 0]
+
     for group in grouped(spots, found):
-        needed = ((crucial >= group[0].lo) & (crucial <= group[-1].hi)).any()
-        try:
-            turns = survey.turns(group, beyond)
-        except Undecided:
-            if needed:
-                raise
-            continue
-        optima += [Optimum([t.x], t.value, t.attained) for t in turns if t.kind < 0]
+        if ((crucial >= group[0].lo) & (crucial <= group[-1].hi)).any():
+            optima += within(group)
+        else:
+            with suppress(Undecided), survey.effort.budget(EXTRA_WORK):
+                optima += map(settled, within(group))
     return Optima(optima, complete=not holes)
 
 
@@ -103,9 +106,11 @@ def _each(
     for group in groups:
         try:
             entries += exact(group)
-        except (Undecided, OutOfTime) as failure:
+        except Undecided as failure:
             entries += rough(group)
             failures.append(failure)
+        except OutOfTime as failure:
+            return entries + rough([*group, *groups[-1]]), [*failures, failure]
     return entries, failures
 
 

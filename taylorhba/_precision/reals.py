@@ -46,11 +46,11 @@ class OutOfTime(Exception):
 class Effort:
     """How far one call goes: the bits that it wants, and the time that it has."""
 
-    def __init__(self, bits: int) -> None:
+    def __init__(self, bits: int, out_of_time: Callable[[], bool] = lambda: False) -> None:
         self.bits = bits
         self.depth = bits + ZERO_BITS
         self.most = whole_words(4 * bits + SPARE_BITS)
-        self.out_of_time: Callable[[], bool] = lambda: False
+        self._out_of_time = out_of_time
         self._budget = math.inf
         self._random = random.Random(0)
 
@@ -59,7 +59,7 @@ class Effort:
         self._budget -= operations
         if self._budget < 0:
             raise Undecided("it takes too much work")
-        if self.out_of_time():
+        if self._out_of_time():
             raise OutOfTime
 
     @contextmanager
@@ -70,6 +70,15 @@ class Effort:
             yield
         finally:
             self._budget = math.inf
+
+    @contextmanager
+    def overtime(self) -> Iterator[None]:
+        """Ignore the deadline within a block, whose work must be slight."""
+        clock, self._out_of_time = self._out_of_time, lambda: False
+        try:
+            yield
+        finally:
+            self._out_of_time = clock
 
     def wobble(self, scale: int = 0) -> Mpf:
         """2**scale times a factor of random sign, and of random size between 1/2 and 1."""

@@ -8,6 +8,7 @@ thus found as a simple zero of some derivative, at which Newton's method is at i
 from __future__ import annotations
 
 import itertools
+from contextlib import suppress
 
 import numpy as np
 from numpy.polynomial import chebyshev as cheb
@@ -15,16 +16,24 @@ from numpy.polynomial import chebyshev as cheb
 from .._formula.factors import factors_of
 from .._formula.graph import Node, dependents
 from .._formula.precise import Mpf, context
+from .._line.function import Function
+from .._line.sampling import hides_needle
 from .._line.task import INSIDE
 from .._polynomial import coefficients, nodes, tail
 from .derivatives import Derivatives
+from .limits import limit
 from .newton import Slopes, Solution
-from .point import Point
-from .reals import ZERO_BITS, Effort, Real, Undecided, between, compare, ordered
+from .point import Point, exact_point
+from .reals import WORD, ZERO_BITS, Effort, Real, Undecided, between, compare, ordered
 
 STEADY = 1.25
 """A formula is steady on an interval if it varies by less than this factor. If its derivative is,
 every Newton step gains two bits or more, so none can leave the interval."""
+
+ALGEBRAIC = ("add", "mul", "pow")
+TAME = 1.0
+"""Three samples are trusted if no depth, and no argument of a function, changes by more: one
+e-fold, or a sixth of a wave."""
 
 SAMPLES = 48
 TAIL = 1e-13
@@ -37,6 +46,9 @@ MOST_PIECES = 400
 RUNGS = [2**k for k in range(ZERO_BITS.bit_length())]
 """No polynomial serves beside a singular end. Signs are taken at 2**-rung of the way from it."""
 
+MOST_CHANGES = 2
+"""If the sign changes more often from rung to rung, it may well change between them too."""
+
 
 class Line:
     """Formulas in the one variable `t`, and their zeros."""
@@ -47,6 +59,7 @@ class Line:
         self.derivatives = Derivatives(t)
         self._slopes = Slopes([t])
         self._factors: dict[Node, list[Node]] = {}
+        self._watched: dict[Node, tuple[list[Node], list[Node]]] = {}
         self._points: dict[Real, Point] = {}
         self._middles: dict[tuple[Real, Real], Real] = {}
         self._pieces = 0
@@ -93,8 +106,13 @@ class Line:
         return [*left, *right]
 
     def _regular(self, g: Node, a: Real, b: Real) -> list[Real]:
+        tame = self._is_tame(g, a, b)
+
+        def steady(order: int) -> bool:
+            return tame and self._steady(self.derivatives(g, order), a, b)
+
         for order in (0, 1):  # nearly always one of these, and three values show it
-            if self._steady(self.derivatives(g, order), a, b):
+            if steady(order):
                 return self._by_rolle(g, order, a, b)
         self._pieces += 1
         if self._pieces > MOST_PIECES:
@@ -102,11 +120,26 @@ class Line:
         if not any(self.at(x)[g].sign for x in (self.middle(a, b), between(a, b, INSIDE / 2))):
             return []
         signed = self._signed_order(g, a, b)
-        if signed is not None and (signed < 2 or self._steady(self.derivatives(g, signed), a, b)):
+        if signed is not None and (signed < 2 or steady(signed)):
             return self._by_rolle(g, signed, a, b)
         cut = self.middle(a, b)
         on_cut = [cut] * (self.at(cut)[g].sign == 0)
         return [*self._regular(g, a, cut), *on_cut, *self._regular(g, cut, b)]
+
+    def _depths(self, g: Node) -> tuple[list[Node], list[Node]]:
+        """The `Function.depths` of g; and its functions' arguments, which count their waves."""
+        if g not in self._watched:
+            function = Function(g, self.t, [])
+            calls = (node for node in function.moving if node.args and node.op not in ALGEBRAIC)
+            self._watched[g] = function.depths, [node.args[0] for node in calls]
+        return self._watched[g]
+
+    def _is_tame(self, g: Node, a: Real, b: Real) -> bool:
+        """Whether no part of g has room for a needle or a wave between three samples."""
+        points = [self.at(x) for x in (a, self.middle(a, b), b)]
+        parts = itertools.chain(*self._depths(g))
+        rows = ([point[part].to(WORD) for point in points] for part in parts)
+        return all(max(row) - min(row) <= TAME for row in rows)
 
     def _steady(self, g: Node, a: Real, b: Real) -> bool:
         values = [self.at(x)[g].to(8) for x in (a, b, self.middle(a, b))]
@@ -117,8 +150,12 @@ class Line:
         mp, width = context(), (b - a).to(64)
         start = between(a, b, 0.5).known.mid
         offsets = (mp.fmul(width, s / 2, exact=True) for s in nodes(SAMPLES).tolist())
-        points = (Real.exactly(self.effort, mp.fadd(start, s, exact=True)) for s in offsets)
-        values = [Point(self.effort, {self.t: x})[g].to(56) for x in points]
+        places = (mp.fadd(start, offset, exact=True) for offset in offsets)
+        points = [exact_point(self.effort, [self.t], [x]) for x in places]
+        depths = [[[float(point[u].to(16)) for point in points]] for u in self._depths(g)[0]]
+        if depths and hides_needle(np.array(depths))[0]:
+            return None
+        values = [point[g].to(56) for point in points]
         largest = max(map(abs, values))
         series = coefficients(np.array([[float(value / largest) for value in values]]))
         if not tail(series)[0] <= TAIL:
@@ -145,14 +182,27 @@ class Line:
 
     def _beside(self, g: Node, end: Real, far: Real) -> list[Real]:
         """Where g changes sign between `far` and a singular end, the farthest from that first."""
-        mp = context()
-        ladder = [far, *(between(end, far, mp.ldexp(1, -rung)) for rung in RUNGS)]
-        signed = [x for x in ladder if abs(self.at(x)[g].sign) == 1]
-        return [
-            self._crossing(g, u, v)
-            for u, v in itertools.pairwise(signed)
-            if self.at(u)[g].sign != self.at(v)[g].sign
-        ]
+        signed = [(x, self.at(x)[g].sign) for x in self._ladder(g, end, far)]
+        pairs = itertools.pairwise((x, sign) for x, sign in signed if abs(sign) == 1)
+        brackets = [(u, v) for (u, before), (v, after) in pairs if before != after]
+        if len(brackets) > MOST_CHANGES:
+            raise Undecided("the formula oscillates beside a singular point")
+        return [self._crossing(g, u, v) for u, v in brackets]
+
+    def _ladder(self, g: Node, end: Real, far: Real) -> list[Real]:
+        """Points that close in on `end`. They go on if g has yet to take the sign of its limit."""
+        mp, rung, final = context(), RUNGS[-1], 0.0
+        ladder = [far, *(between(end, far, mp.ldexp(1, -each)) for each in RUNGS)]
+        before, last = (abs(self.at(x)[g].to(8)) for x in ladder[-2:])
+        if last < before:
+            with suppress(Undecided):
+                final = limit(self, g, end, far).sign
+        while self.at(ladder[-1])[g].sign * final < 0:
+            # Beside any end but 0, points that were closer together would count as equal.
+            if (rung := 2 * rung) > self.effort.most or end.sign:
+                raise Undecided("a zero lies too close to a singular point")
+            ladder.append(between(end, far, mp.ldexp(1, -rung)))
+        return ladder
 
     def _crossing(self, g: Node, a: Real, b: Real) -> Real:
         """The one simple zero between two points, in either order, at which g differs in sign."""
@@ -192,4 +242,6 @@ class Line:
         if a.sign * b.sign <= 0:
             start = context().zero
         width = abs((b - a).to(4))
-        return Solution(self.effort, [g], self._slopes, [start], [width]).point()[self.t]
+        zero = Solution(self.effort, [g], self._slopes, [start], [width]).point()[self.t]
+        zero.ball(2 * WORD)  # if Newton's method fails, let it fail here
+        return zero
