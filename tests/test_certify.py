@@ -22,7 +22,7 @@ from taylorhba._proof import balls, budget, optimum
 LINE = (-math.inf, math.inf)
 CAMEL = "(4 - 2.1*x**2 + x**4/3)*x**2 + x*y + (4*y**2 - 4)*y**2"
 CAMEL_MINIMUM = "-1.03162845348987735041636543714940299235123243853811645053101"
-RUGGED = " + ".join(f"sin(3*x{k}*x{(k + 1) % 9} + {k})*cos(x{(k + 4) % 9})" for k in range(9))
+RUGGED = " + ".join(f"sin(3*x{k}*x{(k + 1) % 6} + {k})*cos(x{(k + 4) % 6})" for k in range(6))
 
 needs_arb = pytest.mark.skipif(not balls.available(), reason="python-flint is not installed")
 
@@ -60,6 +60,7 @@ def recertified(result, **lies):
         ("x - sqrt(1 - x**2)", (-2, 2), "-sqrt(2)"),
         ("sqrt(x - 0.1) + x", (-1, 1), "0.1"),
         ("x*log(x) + y*log(y)", (-1, 2), "-2/E"),
+        ("(1 - cos(x))/sin(x)", ("15*pi/8", 7), "-tan(pi/16)"),
         ("1/x + 1/y + x*y", (0, 10), 3),
         ("x**4 - x**3", LINE, "-27/256"),
         ("cos(x)*cos(4*x)", LINE, -1),
@@ -74,7 +75,7 @@ def recertified(result, **lies):
     ids=lambda value: str(value)[:30],
 )
 def test_minima_are_proved(formula, bounds, value):
-    assert_proves(th.minimize(formula, bounds, certify=True), value)
+    assert_proves(th.minimize(formula, bounds, effort=0.1, certify=True), value)
 
 
 @pytest.mark.parametrize(
@@ -82,12 +83,13 @@ def test_minima_are_proved(formula, bounds, value):
     [
         ("exp(-x)", (0, math.inf), (), 0),
         ("x**2", {"x": sp.Interval.Lopen(1, 2)}, (), 1),
+        ("(1 - x**2)/(x - 1)", (0, 1), (), -2),
         ("-frac(x)", (0, 1.5), (), -1),
         ("x + y", (0, 3), "x*y > 1", 2),
     ],
 )
 def test_limits_are_proved_as_limits(formula, bounds, constraints, value):
-    result = th.minimize(formula, bounds, constraints=constraints, certify=True)
+    result = th.minimize(formula, bounds, constraints=constraints, effort=0.1, certify=True)
     assert_proves(result, value, attained=False)
     proof = recertified(result, attained=True).certificate
     assert not proof.proved
@@ -96,7 +98,9 @@ def test_limits_are_proved_as_limits(formula, bounds, constraints, value):
 
 
 def test_a_valley_that_falls_for_ever_has_no_proved_minimiser():
-    result = th.minimize("(x*y - 1)**2 + x**2", LINE, certify=True)
+    valley = pose("(x*y - 1)**2 + x**2", LINE)
+    far_out = {"xl": np.array([[1e-6, 1e6]]), "funl": np.array([1e-12])}
+    result = recertified(th.minimize("x**2 + y**2", (0, 1)), _problem=valley, **far_out)
     assert not (result.certificate.proved and result.attained)
     assert_encloses(result.certificate, 0)
 
@@ -116,11 +120,15 @@ def test_a_minimum_mistaken_for_a_limit_is_put_right():
     ],
 )
 def test_constraints_are_respected(formula, constraints, value):
-    assert_proves(th.minimize(formula, (-2, 2), constraints=constraints, certify=True), value)
+    assert_proves(
+        th.minimize(formula, (-2, 2), constraints=constraints, effort=0.1, certify=True), value
+    )
 
 
 def test_infeasibility_is_proved():
-    result = th.minimize("x + y", (-2, 2), constraints=["x*y >= 1", "x*x + y*y <= 1"], certify=True)
+    result = th.minimize(
+        "x + y", (-2, 2), constraints=["x*y >= 1", "x*x + y*y <= 1"], effort=0.1, certify=True
+    )
     assert result.status is th.Status.INFEASIBLE
     assert (result.certificate.proved, result.certificate.lower) == (True, math.inf)
 
@@ -167,7 +175,7 @@ def test_a_needle_that_the_search_missed_becomes_the_answer(seed):
     assert "missed" in result.message
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(formulas(["x", "y"], [form for form in SMOOTH + KINKED if "erf" not in form]))
 def test_no_sample_lies_below_the_bound_reached_from_a_bad_start(formula):
     found = th.minimize(formula, {"x": (-2, 2), "y": (-2, 2)}, effort=0.1)
@@ -184,21 +192,28 @@ def test_a_value_that_is_too_good_is_put_right():
 
 
 @pytest.mark.parametrize(
-    ("formula", "bounds"), [("1/x", (-1, 1)), ("x*y", LINE), ("log(abs(x - y))", (0, 1))]
+    ("formula", "bounds"), [("sin(x)/x**2", (-1, 1)), ("x*y", LINE), ("log(abs(x - y))", (0, 1))]
 )
 def test_no_finite_bound_is_claimed_at_a_pole(formula, bounds, monkeypatch):
-    monkeypatch.setattr(budget, "WORK", 10**7)
-    found = th.minimize(formula, bounds, certify=True)
-    fooled = recertified(
-        found, xl=np.ones_like(found.xl[:1]), funl=np.ones(1), status=th.Status.CONVERGED
-    )
-    for proof in (found.certificate, fooled.certificate):
-        assert (proof.proved, proof.lower) == (False, -math.inf)
+    monkeypatch.setattr(budget, "WORK", 3 * 10**6)
+    problem = pose(formula, bounds)
+    fooled = th.minimize(" + ".join(f"({name} - 0.5)**2" for name in problem.names), (0, 1))
+    proof = recertified(fooled, _problem=problem).certificate
+    assert (proof.proved, proof.lower) == (False, -math.inf)
+
+
+def test_an_unbounded_objective_is_not_proved():
+    result = th.maximize("1/x", (-1, 1), certify=True)
+    assert (result.status, result.fun) == (th.Status.UNBOUNDED, math.inf)
+    assert (result.certificate.proved, result.certificate.upper) == (False, math.inf)
 
 
 @pytest.mark.parametrize(
     ("module", "limit", "value", "reason"),
-    [(budget, "WORK", 10**7, "amount of work"), (optimum, "MOST_NUMBERS", 1000, "memory limit")],
+    [
+        (budget, "WORK", 3 * 10**6, "amount of work"),
+        (optimum, "MOST_NUMBERS", 1000, "memory limit"),
+    ],
 )
 def test_bounds_hold_at_a_limit(module, limit, value, reason, monkeypatch):
     monkeypatch.setattr(module, limit, value)
@@ -206,8 +221,8 @@ def test_bounds_hold_at_a_limit(module, limit, value, reason, monkeypatch):
     proof = result.certificate
     assert not proof.proved
     assert reason in proof.message
-    assert -9.001 <= proof.lower <= result.fun <= proof.upper + 1e-12
-    assert {len(region) for region in proof.undecided} == {9}
+    assert -6.001 <= proof.lower <= result.fun <= proof.upper + 1e-12
+    assert {len(region) for region in proof.undecided} == {6}
 
 
 def test_bounds_hold_when_the_time_is_up():

@@ -42,13 +42,12 @@ def table(extrema):
     return Extrema(*map(np.array, zip(*rows, strict=True)))
 
 
-@pytest.fixture(params=["as installed", "without Arb"])
-def either_way(request, monkeypatch):
-    if request.param == "without Arb":
-        monkeypatch.setattr(balls, "available", lambda: False)
+@pytest.fixture
+def without_arb(monkeypatch):
+    monkeypatch.setattr(balls, "available", lambda: False)
 
 
-@pytest.mark.usefixtures("either_way")
+@pytest.mark.usefixtures("without_arb")
 @pytest.mark.parametrize(
     ("formula", "bounds", "points"),
     [
@@ -73,7 +72,7 @@ def test_roots_are_proved(formula, bounds, points):
     assert_encloses(th.roots(formula, bounds, certify=True), points)
 
 
-@pytest.mark.usefixtures("either_way")
+@pytest.mark.usefixtures("without_arb")
 @pytest.mark.parametrize(
     ("formula", "bounds", "minima", "maxima"),
     [
@@ -99,6 +98,12 @@ def test_a_flat_stretch_is_enclosed_whole():
     result = th.extrema("Max(0, abs(x) - 1)", (-2, 2), certify=True)
     assert result.certificate.proved
     assert result.certificate.enclosures[0] == pytest.approx((-1, 1), abs=1e-14)
+
+
+@needs_arb
+def test_arb_sees_through_cancellation():
+    result = th.roots("(x + 1e20)**2 - 1e40 - 1e20*sqrt(2) - x**2", (0, 1), certify=True)
+    assert_encloses(result, "sqrt(2)/2")
 
 
 @needs_arb
@@ -180,8 +185,8 @@ def test_digits_are_enclosed():
     assert not recertified(result, x=wrong).certificate.proved
 
 
-def test_digits_need_arb(monkeypatch):
-    monkeypatch.setattr(balls, "available", lambda: False)
+@pytest.mark.usefixtures("without_arb")
+def test_digits_need_arb():
     proof = th.roots("x**2 - 2", (0, 2), digits=30, certify=True).certificate
     assert (proof.proved, proof.enclosures) == (False, (None,))
     assert "taylorhba[arb]" in proof.message

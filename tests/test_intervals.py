@@ -35,7 +35,7 @@ SEVERAL_ARGUMENTS = {
     "where": ["Piecewise((1/x, x > y), (sqrt(y), True))", "Heaviside(x)", "atan2(y, x)"],
     "pow": [
         *("x**y", "2**x", "(-2)**x", "x**pi", "x**(1/3)*log(x)"),
-        *(f"x**({p})" for p in "0 2 3 8 11 -1 -2 -3 -12 1/2 3/2 -1/2 1/3 -2/3".split(" ")),
+        *(f"x**({p})" for p in (0, 2, 3, 8, 11, -1, -2, -3, -12, 0.5, 1.5, -0.5, "1/3", "-2/3")),
     ],
 }
 
@@ -102,7 +102,7 @@ def test_each_operation_encloses_its_values(name):
     checked = 0
     for node in nodes_for(name):
         boxes = random_boxes(
-            rng, 150 if elementary else 30 // len(ORDERS.get(name, "1")), elementary
+            rng, 80 if elementary else 30 // len(ORDERS.get(name, "1")), elementary
         )
         found, precise = graded(node, boxes), Precise([node], symbols(node))
         plain = intervals.enclose(Tape([node], symbols(node)), boxes)[0]

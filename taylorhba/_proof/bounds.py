@@ -15,6 +15,7 @@ from .._formula import intervals
 from .._formula.intervals import EVERYTHING
 from .decorated import Enclosure, Grade
 from .family import Family
+from .holes import least_across_hole
 from .quadratic import least_change
 from .splitting import can_cut, centres
 from .witness import Witness
@@ -24,6 +25,9 @@ ON_BOUNDARY = 1e-3
 
 STEPS_TRIED = 8
 """In each batch, how many minimisers of Taylor forms are tried as better points."""
+
+HOLES_TRIED = 8
+"""In each batch, how many boxes are searched for a 0/0, which takes symbolic work."""
 
 
 class Boxes(NamedTuple):
@@ -68,6 +72,7 @@ class Bounder:
         """The boxes with new bounds. Work on one ends once it is within `tolerance` of the best."""
         family, done = self._family, []
         boxes, facts = self._by_values(boxes)
+        self._bridge_holes(boxes, facts, tolerance)
         for stage in (self._by_slopes, self._by_curvatures):
             going = boxes.bound < self._witness.upper[family.owner[boxes.home]] - tolerance
             done.append(take(boxes, ~going))
@@ -88,6 +93,18 @@ class Bounder:
         unknown = np.full((len(bound), len(values.lo), 2), np.nan)
         facts = _Facts(values.grade.T, slack.T, unknown)
         return boxes._replace(bound=bound, urgency=urgency.T), facts
+
+    def _bridge_holes(self, boxes: Boxes, facts: _Facts, tolerance: float) -> None:
+        """In one variable, raise the bounds of open boxes that hold a 0/0."""
+        family = self._family
+        if len(family.model.variables) > 1:
+            return
+        owners = family.owner[boxes.home]
+        open_ = boxes.bound < self._witness.upper[owners] - tolerance
+        for k in np.flatnonzero(open_ & (facts.grade[:, 0] < Grade.DEFINED))[:HOLES_TRIED]:
+            model, (lo, hi) = family.parts[owners[k]][1], boxes.ends[k, 0].tolist()
+            least = least_across_hole(model.node, model.variables[0], lo, hi, family.budget)
+            boxes.bound[k] = max(boxes.bound[k], least)
 
     def _by_slopes(self, boxes: Boxes, facts: _Facts) -> tuple[Boxes, _Facts]:
         """Monotonicity, and the mean value form f(c) + f'(X)(X - c)."""

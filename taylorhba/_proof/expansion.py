@@ -13,6 +13,13 @@ from .._errors import TaylorHBAError
 from .._formula.derivative import directional, partials
 from .._formula.graph import Node, walk
 from .budget import NotCoveredError
+from .exact import ExactPoint
+
+LARGEST_EXPANSION = 20_000
+"""No further Taylor coefficient is built once there are this many nodes."""
+
+HIGHEST_MULTIPLICITY = 12
+"""Derivatives are tried at an exact point up to this order."""
 
 
 class Expansion:
@@ -34,6 +41,17 @@ class Expansion:
         for order in range(1, k + 1):
             self._extend(formulas, order)
         return [self._of(formula, k) for formula in formulas]
+
+    def leading_terms(self, formula: Node, exact: ExactPoint) -> list[Node]:
+        """The coefficients up to the first not known to vanish; none if that is too far."""
+        terms: list[Node] = []
+        for k in range(HIGHEST_MULTIPLICITY + 1):
+            terms += self.coefficients([formula], k)
+            if not exact.vanishes(terms[-1]):
+                return terms
+            if len(walk(terms)) > LARGEST_EXPANSION:
+                break
+        return []
 
     def _extend(self, formulas: list[Node], k: int) -> None:
         for node in walk(formulas, lambda node: (node, k) not in self._known):

@@ -20,15 +20,12 @@ from .._formula.operations import AT_ZERO, HALF, breaks_of, operation_of
 from . import balls
 from .budget import NODE_WORK, Budget
 from .decorated import Enclosure, Grade, Program
-from .expansion import Expansion
+from .expansion import LARGEST_EXPANSION, Expansion
 from .rewriting import cancelled
 from .splitting import centres
 
 FREE = 2.0
 """Stands beside the signs -1, 0 and 1 where the function is not defined; NaN is "not known"."""
-
-LARGEST_EXPANSION = 20_000
-"""No further Taylor coefficient is built once there are this many nodes."""
 
 POINT_BITS = 256
 """The precision of values at single points in Arb; it outlasts 60 digits of cancellation."""

@@ -12,16 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Bools, Floats
-from .._formula.graph import Node, dependents, walk
+from .._formula.graph import Node, dependents
 from .._formula.operations import HALF
 from .._formula.restrict import slots
 from .decorated import LARGER, Enclosure, Grade, Program
 from .exact import ExactPoint
-from .line import FREE, LARGEST_EXPANSION, Line, Survey, cells_of
+from .line import FREE, Line, Survey, cells_of
 from .rewriting import rebuilt, with_choices_made
-
-HIGHEST_MULTIPLICITY = 12
-"""Derivatives are tried at an exact point up to this order."""
 
 
 class Story(NamedTuple):
@@ -172,7 +169,7 @@ class Cutter:
         watched, rows, signs = survey.watched, [], []
         suspect = (~watched.nonzero & (watched.grade >= Grade.CONTINUOUS))[: self._line.pivots]
         for row in np.flatnonzero(suspect).tolist():
-            terms = self._vanishing_terms(row, exact)
+            terms = self._line.expansion.leading_terms(self._line.watched[row], exact)
             if (m := len(terms) - 1) > 0:
                 found = self._enclose(tuple(terms), *cell)
                 regular = found.grade[:m].min() >= Grade.CONTINUOUS
@@ -181,17 +178,6 @@ class Cutter:
                     signs.append([(-1) ** m * found.sign[m], found.sign[m]])
         before, after = np.array(signs).reshape(len(rows), 2, 1).swapaxes(0, 1)
         return Pivots(tuple(rows), before, after)
-
-    def _vanishing_terms(self, row: int, exact: ExactPoint) -> list[Node]:
-        """The Taylor coefficients up to the first not known to vanish; none if that is too far."""
-        line, terms = self._line, []
-        for k in range(HIGHEST_MULTIPLICITY + 1):
-            terms += line.expansion.coefficients([line.watched[row]], k)
-            if not exact.vanishes(terms[-1]):
-                return terms
-            if len(walk(terms)) > LARGEST_EXPANSION:
-                break
-        return []
 
 
 def _leaving_zero(side: _Case, closed: _Case, at: _Case, outward: int) -> Enclosure:

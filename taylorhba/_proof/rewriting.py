@@ -49,7 +49,8 @@ def with_choices_made(root: Node, signs: Mapping[Node, int]) -> Node:
     return _rewritten([root], {}, make)[0]
 
 
-def _base_and_exponent(factor: Node) -> tuple[Node, Node]:
+def base_and_exponent(factor: Node) -> tuple[Node, Node]:
+    """Any factor as a power."""
     return (factor.args[0], factor.args[1]) if factor.op == "pow" else (factor, factor.graph.one)
 
 
@@ -61,7 +62,7 @@ def cancelled(root: Node) -> Node:
         if node.op != "mul" or node.constant:
             return graph.like(node, args)
         terms: dict[Node, list[Node]] = {}
-        for base, exponent in map(_base_and_exponent, args):
+        for base, exponent in map(base_and_exponent, args):
             terms.setdefault(base, []).extend(exponent.args if exponent.op == "add" else [exponent])
         if len(terms) == len(args):
             return graph.mul(args)
@@ -81,7 +82,7 @@ def with_tame_logarithms(roots: Sequence[Node]) -> list[Node]:
     def make(node: Node, args: list[Node]) -> Node:
         logarithms = {arg.args[0]: arg for arg in args if arg.op == "log" and not arg.constant}
         for factor in args if node.op == "mul" else ():
-            u, p = (factor, graph.one) if factor in logarithms else _base_and_exponent(factor)
+            u, p = (factor, graph.one) if factor in logarithms else base_and_exponent(factor)
             if u in logarithms and p.op == "number" and p.value > 0:
                 args.remove(factor)
                 args.remove(logarithms[u])
