@@ -76,7 +76,11 @@ def _verdict(status: Status, message: str, digits: int, delivery: Delivery) -> d
 
 
 def _list_verdict(
-    result: ExtremaResult | RootsResult, holes: list[Spot], digits: int, delivery: Delivery
+    result: ExtremaResult | RootsResult,
+    holes: list[Spot],
+    digits: int,
+    delivery: Delivery,
+    task: Task,
 ) -> dict[str, Any]:
     """The same for a list, whose unresolved intervals may have been settled."""
     status, message = result.status, result.message
@@ -85,7 +89,8 @@ def _list_verdict(
         noun = "root" if isinstance(result, RootsResult) else "extremum"
         status, message = Status.CONVERGED, f"every {noun} in the range is listed"
     elif status is Status.CONVERGED and unresolved:
-        status, message = Status.UNRESOLVED, "more may lie in `unresolved`"
+        status = Status.TIME_LIMIT if task.out_of_time() else Status.UNRESOLVED
+        message = "more may lie in `unresolved`"
     return {"unresolved": unresolved, **_verdict(status, message, digits, delivery)}
 
 
@@ -94,7 +99,7 @@ def _roots(result: RootsResult, digits: int, exact: ExactProblem, task: Task) ->
     delivery = Delivery(exact.effort, found.failures)
     delivery.keep_apart(found.entries)
     x = _array(delivery(found.entries).values())
-    return {"x": x, **_list_verdict(result, found.holes, digits, delivery)}
+    return {"x": x, **_list_verdict(result, found.holes, digits, delivery, task)}
 
 
 def _extrema(result: ExtremaResult, digits: int, exact: ExactProblem, task: Task) -> dict[str, Any]:
@@ -115,7 +120,7 @@ def _extrema(result: ExtremaResult, digits: int, exact: ExactProblem, task: Task
         place = np.array([turn.place for turn in turns], dtype=int)
         return Extrema(x, value, place, np.array([t.attained for t in turns], bool), start, stop)
 
-    verdict = _list_verdict(result, found.holes, digits, delivery)
+    verdict = _list_verdict(result, found.holes, digits, delivery, task)
     return {"minima": table(minima), "maxima": table(maxima), **verdict}
 
 
@@ -137,6 +142,8 @@ def _optimum(
     status, message = result.status, result.message
     if complete and status in (Status.UNRESOLVED, Status.INACCURATE) and not task.caveats:
         status, message = Status.CONVERGED, "a higher precision settled what doubles could not"
+    elif not complete and status is Status.CONVERGED:
+        status, message = Status.UNRESOLVED, "a better value may lie in an unresolved stretch"
     return {
         "xl": _array([numbers[x] for x in row.x] for row in rows),
         "funl": _array(numbers[row.value] for row in rows),

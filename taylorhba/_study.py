@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from . import _display, _options
 from ._errors import TaylorHBAError
+from ._formula.precise import context
 from ._line.taylor import HIGHEST_ORDER
 from ._objective import Objective
 from ._results import ExtremaResult
@@ -98,14 +99,16 @@ class Study:
 
             ax = pyplot.figure(layout="constrained").add_subplot()
         precisions = sorted({row.digits for row in self.rows})
+        height = float if y == "seconds" else _decades  # an error of 1e-1000 is no double
         for label, rows in self._curves(x).items():
             method, shade = rows[0].method, precisions.index(rows[0].digits)
             colour = f"C{shade}" if x == "degree" else "black"
-            points = [getattr(row, x) for row in rows], [_decades(getattr(row, y)) for row in rows]
+            points = [getattr(row, x) for row in rows], [height(getattr(row, y)) for row in rows]
             ax.plot(*points, DASHES[method], marker=MARKERS[method], c=colour, ms=4, label=label)
-        # The decades are plotted, since an error of 1e-1000 is no double.
-        ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-        ax.yaxis.set_major_formatter("$10^{{{x:g}}}$")
+        if y == "seconds":
+            ax.set_ylim(bottom=0)
+        else:
+            ax.yaxis.set_major_formatter("$10^{{{x:g}}}$")
         ax.set(xlabel=x, ylabel=y.replace("_", " "))
         ax.legend(fontsize="small", frameon=False)
         return ax
@@ -141,8 +144,6 @@ def _cells(row: Row) -> tuple[str, ...]:
 
 def _decades(size: Any) -> float:
     """The logarithm to base 10; NaN, which leaves a gap in a curve, for 0 and infinity."""
-    from ._formula.precise import context
-
     return float(context().log10(size)) if 0 < size < math.inf else math.nan
 
 

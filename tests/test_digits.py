@@ -198,6 +198,12 @@ def test_mpmath_numbers_as_bounds_and_parameters():
     assert_digits([result.fun], "E*pi")
 
 
+def test_a_parameter_longer_than_python_reads_as_an_integer():
+    with mpmath.workdps(5000):
+        a = mpmath.mpf(2) / 7
+    assert_digits(th.roots("x - a", (0, 1), parameters={"a": a}, digits=4900).x, [a], 4900)
+
+
 def test_digits_that_cannot_be_confirmed_are_counted():
     result = th.minimize("1/log(x) + 1/3", (2, "oo"), digits=DIGITS)
     assert result.status is th.Status.INACCURATE

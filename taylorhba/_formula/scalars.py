@@ -48,7 +48,8 @@ def _from_binary(value: Any, graph: Graph) -> Node:
     if precision == 53 and abs(exponent + bits) < 1000:
         return _from_text(repr(float(value)), graph)
     text = libmp.to_str(raw, libmp.prec_to_dps(precision))
-    if libmp.from_str(text, precision, "n") == raw:
+    size = decimal(text.lstrip("-"))  # mpmath's own reader stops at Python's 4,300 digits
+    if libmp.from_rational(*size.as_integer_ratio(), precision, "n")[1:] == raw[1:]:
         return _from_text(text, graph)
     return graph.number((-1) ** sign * int(mantissa) * Fraction(2) ** exponent)
 

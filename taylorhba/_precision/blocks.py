@@ -18,7 +18,7 @@ from .faces import Optimum, Region
 from .newton import Slopes
 from .point import exact_point
 from .ranking import EXTRA_WORK, Optima, chosen, ranked, settled
-from .reals import WORD, Undecided, compare
+from .reals import WORD, OutOfTime, Undecided, compare
 
 MOST_FAILURES = 4
 """A rival that cannot be refined may yet prove to lie beside one that can. So many end the hope."""
@@ -44,7 +44,7 @@ def on_a_line(
     survey = exact.survey(masked, model.variables[0], column)
     found, complete = lists.minima(survey, task, _typical(exact, model, [column]), extras)
     if not found:
-        raise Undecided(NO_OPTIMUM)
+        raise OutOfTime if task.out_of_time() else Undecided(NO_OPTIMUM)
     return Optima(ranked(found), complete)
 
 
