@@ -3,7 +3,6 @@
 import json
 import math
 import pickle
-from dataclasses import replace
 from fractions import Fraction
 
 import mpmath
@@ -11,11 +10,10 @@ import numpy as np
 import pytest
 import sympy as sp
 from hypothesis import given, settings
+from proofs import needs_arb, recertified
 from random_formulas import KINKED, SMOOTH, formulas
 
 import taylorhba as th
-from taylorhba._certify import certified
-from taylorhba._line.task import Task
 from taylorhba._objective import pose
 from taylorhba._proof import balls, budget, optimum
 
@@ -23,8 +21,6 @@ LINE = (-math.inf, math.inf)
 CAMEL = "(4 - 2.1*x**2 + x**4/3)*x**2 + x*y + (4*y**2 - 4)*y**2"
 CAMEL_MINIMUM = "-1.03162845348987735041636543714940299235123243853811645053101"
 RUGGED = " + ".join(f"sin(3*x{k}*x{(k + 1) % 6} + {k})*cos(x{(k + 4) % 6})" for k in range(6))
-
-needs_arb = pytest.mark.skipif(not balls.available(), reason="python-flint is not installed")
 
 
 def assert_encloses(certificate, value):
@@ -40,12 +36,6 @@ def assert_proves(result, value, attained=True):
     assert proof.upper - proof.lower <= 1e-6 * max(1, abs(size))
     assert result.fun == pytest.approx(size, rel=1e-8, abs=1e-8)
     assert (result.attained, result.success, proof.undecided) == (attained, True, ())
-
-
-def recertified(result, **lies):
-    """What the proof makes of a result that has been tampered with."""
-    with np.errstate(all="ignore"):
-        return certified(replace(result, **lies), Task(th.Chebyshev()), 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -133,9 +123,12 @@ def test_infeasibility_is_proved():
     assert (result.certificate.proved, result.certificate.lower) == (True, math.inf)
 
 
-def test_a_point_that_is_feasible_only_to_within_rounding_proves_nothing():
+def test_a_point_that_is_feasible_only_to_within_rounding_proves_nothing(monkeypatch):
+    monkeypatch.setattr(budget, "WORK", 3 * 10**6)
     rules = ["x + y <= 1", "x + y >= 1 + 1e-20"]
-    proof = th.minimize("x*y", (0, 1), constraints=rules, certify=True, time_limit=0.5).certificate
+    found = th.minimize("(x - 0.5)**2 + (y - 0.5)**2", (0, 1))
+    problem = pose("(x - y)**2", (0, 1), constraints=rules)
+    proof = recertified(found, _problem=problem).certificate
     assert (proof.proved, proof.upper) == (False, math.inf)
 
 

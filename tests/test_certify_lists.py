@@ -7,17 +7,14 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
+from proofs import needs_arb, recertified
 
 import taylorhba as th
-from taylorhba._certify import certified
-from taylorhba._line.task import Task
 from taylorhba._objective import pose
 from taylorhba._proof import balls, budget
 from taylorhba._results import WHERE, Extrema
 
 LINE = (-math.inf, math.inf)
-
-needs_arb = pytest.mark.skipif(not balls.available(), reason="python-flint is not installed")
 
 
 def assert_encloses(result, points, width=1e-9):
@@ -29,12 +26,6 @@ def assert_encloses(result, points, width=1e-9):
             value = str(sp.N(sp.sympify(text, rational=True), 80)).replace("oo", "inf")
             assert lo <= mpmath.mpf(value) <= hi
             assert lo == hi or hi - lo <= width
-
-
-def recertified(result, **lies):
-    """What the proof makes of a result that has been tampered with."""
-    with np.errstate(all="ignore"):
-        return certified(replace(result, **lies), Task(th.Chebyshev()), 0.0)
 
 
 def table(extrema):
