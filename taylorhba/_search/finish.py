@@ -152,7 +152,7 @@ def _is_attained(land: Landscape, x: Floats) -> bool:
 
 def _best_through(land: Landscape, x: Floats, value: float) -> Optima | None:
     """The best point on each axis through x and on the ray outward, if it says anything new."""
-    if any(constraint.sign == "==" for constraint in land.model.constraints):
+    if land.equalities.any():
         return None
     box, n = land.box, len(x)
     task = replace(land.task, thorough=True, panels=CHECK_PANELS)

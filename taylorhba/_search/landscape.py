@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._arrays import Floats, Ints, join
+from .._arrays import Bools, Floats, Ints, join
 from .._box import Box
 from .._formula.tape import Tape
 from .._line.task import Task
@@ -80,10 +80,14 @@ class Landscape:
             bad |= ~(self.violations(rows[1:]) <= self.tolerances[:, None]).all(axis=0)
         return np.where(bad, np.inf, rows[0])
 
+    @cached_property
+    def equalities(self) -> Bools:
+        """Which of the constraints are equations."""
+        return np.array([rule.sign == "==" for rule in self.model.constraints], dtype=bool)
+
     def violations(self, rows: Floats) -> Floats:
         """By how much each constraint fails, given its values."""
-        equal = np.array([[constraint.sign == "=="] for constraint in self.model.constraints])
-        return np.where(equal, np.abs(rows), np.maximum(rows, 0.0))
+        return np.where(self.equalities[:, None], np.abs(rows), np.maximum(rows, 0.0))
 
     @cached_property
     def survey(self) -> Floats:

@@ -79,9 +79,10 @@ def _step(
     trials = here[:, None] + steps * reach[:, None, None]
     trials = np.minimum(np.maximum(trials, lo[:, None]), hi[:, None])
     land.evaluations += len(here) * len(LENGTHS)
-    outcomes = land.model.keep(Smooth).value(
+    outcomes = land.model.keep(Smooth).values(
         trials.transpose(2, 0, 1), land.parameters[:, None, None], widths[..., None]
-    )
+    )[0]
+    outcomes[np.isnan(outcomes)] = np.inf
     # At the very end values no longer tell, but Newton's own step still sharpens the point.
     blind = (promise <= SETTLED * np.abs(value)) & (outcomes[:, 0] <= value + LEVEL * np.abs(value))
     blind &= np.isfinite(value)

@@ -6,6 +6,7 @@ coordinate move.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -36,11 +37,13 @@ class Smooth:
         self.kinks: list[Node] = []
         """The argument of each kink. Its width is an input of the tapes, after the parameters."""
         new: dict[Node, Node] = {}
-        for node in dependents([model.node], model.variables):
+        roots = [model.node, *(constraint.node for constraint in model.constraints)]
+        for node in dependents(roots, model.variables):
             args = [new.get(arg, arg) for arg in node.args]
             if self.kinks or node.op in ("abs", "max", "pow"):
                 new[node] = self._rounded(node, args)
-        self.node = new.get(model.node, model.node)
+        self.nodes = [new.get(root, root) for root in roots]
+        self.node = self.nodes[0]
         self._inputs = (
             model.variables,
             model.parameters,
@@ -71,16 +74,20 @@ class Smooth:
         return Tape(self.kinks, *self._inputs[:2])
 
     @cached_property
-    def _value(self) -> Tape:
-        return Tape([self.node], *self._inputs)
+    def _values(self) -> Tape:
+        return Tape(self.nodes, *self._inputs)
 
-    def value(self, points: Floats, parameters: Floats, widths: Floats) -> Floats:
-        """The rounded objective, from the inputs of a tape; inf where it is not real."""
+    def values(self, points: Floats, parameters: Floats, widths: Floats) -> Floats:
+        """The rounded objective and then each constraint, as a tape gives them."""
         if self.kinks:
-            values = self._value(points, parameters, widths)[0]
-        else:
-            values = self.model.keep(value_tape)(points, parameters)[0]
-        return np.where(np.isnan(values), np.inf, values)
+            return self._values(points, parameters, widths)
+        return self.model.keep(value_tape)(points, parameters)
+
+    @cached_property
+    def jacobian(self) -> Tape:
+        """The gradient of each of those, one after another."""
+        slopes = [slope for node in self.nodes for slope in gradient(node, self.model.variables)]
+        return Tape(slopes, *self._inputs)
 
     @cached_property
     def _gradient(self) -> list[Node]:
@@ -117,6 +124,14 @@ def kink_sizes(land: Landscape) -> Floats:
         return np.empty((0, 1))
     values = smooth.kink_tape(land.survey.T[..., None], land.parameters[:, None, None])
     return typical_sizes(values[..., 0])[:, None]
+
+
+def roundings(land: Landscape) -> Iterator[Floats]:
+    """The widths of the kinks as a tape takes them, ever smaller; just once if there are none."""
+    sizes, share = kink_sizes(land)[..., None], FIRST_ROUNDING
+    yield sizes * share
+    while len(sizes) and (share := share * SHARPENING) >= LAST_ROUNDING:
+        yield sizes * share
 
 
 def derivatives(land: Landscape, points: Floats, widths: Floats) -> tuple[Floats, Floats, Floats]:

@@ -23,6 +23,9 @@ PARENTS = 4
 LINES = 12
 """In each round, at most: descents from line minima; minima expanded; lines of each kind."""
 
+CONSTRAINED_STARTS = 12
+"""Fewer with constraints, as those descents are made one at a time."""
+
 MINIMA_PER_LINE = 4
 
 ROUND_WORK = 600_000
@@ -49,7 +52,8 @@ FATIGUE = 8.0
 
 def _width(land: Landscape) -> int:
     """How many starts a round can afford."""
-    return max(2, min(STARTS, ROUND_WORK // (land.size * min(len(land.box.lo), DENSE))))
+    most = CONSTRAINED_STARTS if land.model.constraints else STARTS
+    return max(2, min(most, ROUND_WORK // (land.size * min(len(land.box.lo), DENSE))))
 
 
 def openings(land: Landscape, x0: Floats | None, rng: np.random.Generator) -> Floats:
@@ -143,7 +147,7 @@ def _neighbours(land: Landscape, parents: Floats, seed: int, others: Floats) -> 
     rng = np.random.default_rng(seed)
     (count, n), width = parents.shape, land.box.width
     each = max(1, min(n, LINES // count))
-    kinds = [
+    kinds: list[Floats] = [
         others[rng.integers(len(others), size=(count, each))] - parents[:, None],
         rng.standard_normal((count, each, n)) * width,
     ]
