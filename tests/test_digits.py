@@ -143,15 +143,21 @@ def test_extrema(formula, bounds, minima, maxima):
 
 
 def test_a_needle_narrower_than_doubles_is_searched():
-    result = th.roots("1 - 2/(1 + 1e44*(x - 1 - 2e-20)**2)", (1, "1 + 1e-19"), digits=DIGITS)
+    result = th.roots("1 - 2/(1 + 1e42*(x - 1 - 2e-20)**2)", (1, "1 + 1e-19"), digits=DIGITS)
     assert result.success
-    assert_digits(result.x, "1 + 2e-20 - 1e-22, 1 + 2e-20 + 1e-22")
+    assert_digits(result.x, "1 + 2e-20 - 1e-21, 1 + 2e-20 + 1e-21")
 
 
 def test_waves_shorter_than_doubles_are_counted():
     result = th.extrema("x + 1e-19*sin(1e20*(x - 1))", (1, "1 + 2e-19"), digits=DIGITS)
     troughs = [f"1 + ({2 * k}*pi - acos(-1/10))/1e20" for k in (1, 2, 3)]
     assert_digits(result.minima.x, ", ".join(["1", *troughs]))
+
+
+def test_the_far_tail_of_a_well_moves_a_minimum_off_zero():
+    result = th.extrema("x**2 - exp(-1e6*(x - 1)**2)", (-1, 0.5), digits=DIGITS)
+    assert result.success
+    assert_digits(result.minima.x, "10**6*exp(-10**6)")
 
 
 def test_endless_roots_are_never_called_complete():

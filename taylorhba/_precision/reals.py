@@ -166,7 +166,7 @@ class Real:
         depth = effort.depth + SPREAD_WEIGHT * ball.spread
         if abs(ball.mid) > CLEAR * ball.radius:
             working = last + bits - int(ball.good_bits) + WORD // 2
-        elif last < min(depth, effort.most) and ball.spread < effort.most:
+        elif last < (min(depth, effort.most) if ball.spread < effort.most else effort.depth):
             working = min(4 * last, depth, effort.most)
         elif context().isnan(ball.mid):
             return 0
