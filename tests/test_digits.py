@@ -160,6 +160,11 @@ def test_the_far_tail_of_a_well_moves_a_minimum_off_zero():
     assert_digits(result.minima.x, "10**6*exp(-10**6)")
 
 
+def test_doubles_report_a_needle_that_they_cannot_enter():
+    result = th.minimize("x**2 - 2*exp(-1e40*(x - 0.7312)**2)", (-1, 1))
+    assert result.status is th.Status.UNRESOLVED
+
+
 def test_endless_roots_are_never_called_complete():
     assert not th.roots("sin(log(x - 1))", (1, 2), digits=DIGITS).success
 

@@ -11,6 +11,7 @@ from .._arrays import EPS, Floats, Ints, join, take
 from .function import Lines
 from .layout import Panels, graded, split
 from .limits import plunges
+from .panels import NARROWEST
 from .profile import Place, Ranges, Turns, profile
 from .pruning import Incumbent
 from .segments import merged
@@ -66,8 +67,10 @@ def lowest(lines: Lines, ranges: Ranges, task: Task) -> Lowest:
         holes, sampled = _narrowed(lines, holes, best, typical, task)
         if len(holes.row):
             endless = _singular_ends(lines, holes).row.size > 0  # no budget would finish those
+            # A few doubles are too few to chart, and a needle may stand between two of them.
+            specks = take(holes, holes.hi - holes.lo < 2 * NARROWEST * np.abs(holes.lo))
             minima, holes = attempt(_as_ranges(holes, ranges), brief if endless else task)
-            holes, again = _narrowed(lines, holes, best, typical, task)
+            holes, again = _narrowed(lines, join([holes, specks]), best, typical, task)
             found += [minima]
             sampled = join([sampled, again])
         # A sampled point stands in only where no true minimum is as low.
