@@ -1,5 +1,6 @@
 """The default search, on problems whose minima are known by construction or in closed form."""
 
+from fractions import Fraction
 from itertools import pairwise
 from math import e, inf, pi, sqrt
 
@@ -36,7 +37,12 @@ def rastrigin(terms):
 SHAPES = {
     "separable": (offsets, 200, rastrigin),
     "chain": (offsets, 60, lambda z: rastrigin([f"{a} + {b}/2" for a, b in pairwise(z)] + z[-1:])),
-    "rotated wells": (rotated, 4, rastrigin),
+    "rotated wells": (rotated, 12, rastrigin),
+    "rotated wells without a sine": (
+        rotated,
+        3,
+        lambda z: " + ".join(f"{u}**2*(1 + 9*({u}**2 - 4)**2)" for u in z),
+    ),
     "rotated, ill-conditioned": (
         rotated,
         10,
@@ -136,6 +142,7 @@ def test_a_term_that_a_sample_of_a_long_sum_would_miss_still_counts():
         ("log(x)", (-1, 1)),
         ("tan(x)", (0, 3)),
         ("x*sin(x)", (0, inf)),
+        ("log(x - 1) + frac(1/x)", (-2, 3)),  # beyond endless jumps, where it is not real
         ("1/(x - y) + x**2", (-1, 1)),
         ("x*y", (-inf, inf)),
         ("(x - y)**2 - x - y", (-inf, inf)),
@@ -161,6 +168,15 @@ def test_a_value_that_is_only_approached(formula, bounds, fun):
     found = th.minimize(formula, bounds)
     assert not found.attained
     assert found.fun == pytest.approx(fun, abs=1e-12)
+
+
+@pytest.mark.parametrize("c", [2, 3, 5, 7, 11])
+def test_at_a_jump_or_an_edge_the_point_is_on_the_side_that_has_the_value(c):
+    (x,) = th.minimize(f"frac(x**2 - {c}) + x/100", (sqrt(c) - 0.1, 4)).x
+    assert 0 <= Fraction(x) ** 2 - c < 1e-12
+    (x,) = th.minimize(f"sqrt({c} - x**2)", (0, 4)).x
+    assert 0 <= c - Fraction(x) ** 2 < 1e-12
+    assert th.minimize("x", (0, 4), constraints=f"x >= 0.{c}").x == [float(f"0.{c}")]
 
 
 def test_a_periodic_formula_on_the_whole_line():

@@ -128,7 +128,7 @@ def profile(lines: Lines, ranges: Ranges, task: Task, best: Floats | None = None
     prune = None if best is None else Incumbent(smooth, line, best - shift, task.thorough)
     slopes = _slopes(smooth, segments, np.flatnonzero(live), task, prune)
     stations = _stations(lines, smooth, ranges, segments, live, slopes, task)
-    turns = _turns(stations, smooth, segments, live, task.thorough)
+    turns = _turns(stations, smooth, segments, task.thorough)
     turns = turns._replace(row=line[turns.row])
     if lines.function is not whole.function:
         value = (
@@ -293,8 +293,8 @@ def with_offset(lines: Lines, turns: Turns, offset: Floats) -> Floats:
     return value
 
 
-def _directions(stations: _Stations, segments: Segments, live: Bools) -> Floats:
-    """The direction before each station, and after the last."""
+def _directions(stations: _Stations, segments: Segments) -> tuple[Floats, Floats]:
+    """The direction before each station, and after each."""
     segment, order, value = stations.segment, stations.order, stations.value
     rise = np.diff(value)
     level = np.abs(rise) <= CERTAIN * (stations.error[1:] + stations.error[:-1])
@@ -303,25 +303,29 @@ def _directions(stations: _Stations, segments: Segments, live: Bools) -> Floats:
     direction = np.where(within, stations.slope[:-1], across)
     # Between two stations may lie segments that have none: undefined ones, or unresolved ones.
     start, stop = segment + (order > 2), segment + (order == 4)
-    start, stop = np.append(0, start), np.append(stop, len(live))
-    dead, unknown = (np.append(0, np.cumsum(flags)) for flags in (~live, ~segments.known))
+    start, stop = np.append(0, start), np.append(stop, len(segments.row))
     direction = np.concatenate([[FREE], direction, [FREE]])
-    apart = dead[stop] > dead[start]
+    apart = stop > start
     apart[1:-1] |= segments.row[segment[1:]] != segments.row[segment[:-1]]
     direction[apart] = FREE
-    direction[unknown[stop] > unknown[start]] = UNKNOWN
-    return direction
+    if segments.known.all():
+        return direction[:-1], direction[1:]
+
+    def facing(gaps: slice, neighbour: Ints) -> Floats:
+        neighbour = np.clip(neighbour[gaps], 0, len(segments.row) - 1)
+        blind = (stop > start)[gaps] & ~segments.known[neighbour]
+        blind &= segments.row[neighbour] == segments.row[segment]
+        return np.where(blind, UNKNOWN, direction[gaps])
+
+    return facing(slice(-1), stop - 1), facing(slice(1, None), start)
 
 
-def _turns(
-    stations: _Stations, smooth: Lines, segments: Segments, live: Bools, thorough: bool
-) -> Turns:
+def _turns(stations: _Stations, smooth: Lines, segments: Segments, thorough: bool) -> Turns:
     """The extrema; their rows are segments."""
     x, order = stations.x, stations.order
-    direction = _directions(stations, segments, live) if len(x) else NO_FLOATS
-    bounds = np.flatnonzero(direction != 0)
-    first, last = bounds[:-1], bounds[1:] - 1
-    before, after = direction[first], direction[last + 1]
+    before, after = _directions(stations, segments) if len(x) else (NO_FLOATS, NO_FLOATS)
+    first, last = np.flatnonzero(before != 0), np.flatnonzero(after != 0)
+    before, after = before[first], after[last]
     # A hole may lie between two stations of a segment, so each goes by its own slope.
     own = (order[first] == 2) | (order[first] == 3)
     before = np.where(own, stations.slope[first] * (2 * order[first] - 5), before)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import EPS, Floats, join, take
+from .._arrays import EPS, Bools, Floats, join, take
 from .function import Lines
 from .polish import crossings, in_order
 from .task import NO_STRETCHES, Points, Stretches, Task
@@ -37,9 +37,20 @@ def zeros(lines: Lines, lo: Floats, hi: Floats, task: Task) -> Zeros:
     return Zeros(points._replace(x=shortest(points.x)), chart.holes)
 
 
-def shortest(x: Floats) -> Floats:
-    """Each number, or the short decimal that it misses by rounding: 3 for 2.9999999999999996."""
+def _rounded(x: Floats) -> Floats:
     places = np.clip(SHORT_DIGITS - 1 - np.floor(np.log10(np.abs(x))), 0, 22)  # 10**22 is exact
     scale = 10.0**places
-    short = np.rint(x * scale) / scale
+    short: Floats = np.rint(x * scale) / scale
+    return short
+
+
+def is_short(x: Floats) -> Bools:
+    """Whether each number is a short decimal."""
+    same: Bools = _rounded(x) == x
+    return same
+
+
+def shortest(x: Floats) -> Floats:
+    """Each number, or the short decimal that it misses by rounding: 3 for 2.9999999999999996."""
+    short = _rounded(x)
     return np.where(np.abs(short - x) <= 4 * EPS * np.abs(x), short, x) + 0.0

@@ -8,18 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import EPS, Bools, Floats, Ints, take
+from .._arrays import EPS, Bools, Floats, Ints, starts_of_runs, take
 from .._box import Box
 from .._formula.graph import dependents
 from .._formula.precise import Mpf, Precise, context
 from .._formula.restrict import Templates
 from .._line.function import Function, Lines
 from .._line.lowest import lowest
-from .._line.profile import Place, Ranges, with_offset
+from .._line.profile import Place, Ranges, Turns, with_offset
 from .._line.task import Task
+from .._line.zeros import is_short
 from .._problem import Model, Problem
 from .slices import Family, families
 from .structure import Block, blocks_of, masked
+
+SAME_SIDE = 1e-5
+"""Values this close are on one side of a break. A square root is that steep a few EPS from 0."""
+
+_NUDGES = np.append(0, np.outer(2.0 ** np.arange(11), [1, -1]))
+"""Moves, in units of the last place, as far as a breakpoint may be off; none comes first."""
 
 
 class Optima(NamedTuple):
@@ -99,9 +106,30 @@ def optima_on(lines: Lines, ranges: Ranges, task: Task) -> list[Optima]:
         minima, np.lexsort((-minima.x, np.abs(minima.x), ~minima.attained, ranked, minima.row))
     )
     edges = np.searchsorted(minima.row, np.arange(len(offset) + 1)).tolist()
-    x, fun = minima.x[:, None], with_offset(lines, minima, offset)
+    x, fun = _on_the_right_side(lines, minima, ranges)[:, None], with_offset(lines, minima, offset)
     open_, falls = set(holes.row.tolist()), set(minima.row[minima.place == Place.POLE].tolist())
     return [
         Optima(x[a:b], fun[a:b], minima.attained[a:b], k not in open_, k in falls)
         for k, (a, b) in enumerate(itertools.pairwise(edges))
     ]
+
+
+def _on_the_right_side(lines: Lines, minima: Turns, ranges: Ranges) -> Floats:
+    """Each x; the first of a line is moved by a few last places if it would miss its value.
+
+    The double nearest to a jump, or to the edge of a domain, may lie on the wrong side of it.
+    """
+    at_break = (minima.place == Place.JUMP) | (minima.place == Place.ENDPOINT)
+    at_break &= ~np.isin(minima.x, np.append(ranges.lo, ranges.hi))
+    ask = np.flatnonzero(at_break & minima.attained & starts_of_runs(minima.row))
+    varying, moved = lines.of(lines.function.without_offset[0]), minima.x.copy()
+    for k in ask:
+        row, x, value = minima.row[k], minima.x[k], minima.value[k]
+        trials = x + np.spacing(abs(x)) * _NUDGES
+        slack = SAME_SIDE * max(abs(value), 1)
+        for trial in trials[np.abs(varying(np.full(len(trials), row), trials) - value) <= slack]:
+            typed = trial == x and is_short(x)
+            if typed or abs(varying.precisely(row, trial) - value) <= slack:
+                moved[k] = trial
+                break
+    return moved
