@@ -90,9 +90,9 @@ class Intervals:
         return np.where(np.isnan(sum(operands)), np.nan, np.maximum(EVERYTHING, lowest))
 
 
-def enclose(tape: Tape, *inputs: Floats, arithmetic: Intervals | None = None) -> Floats:
+def enclose(tape: Tape, *inputs: Floats) -> Floats:
     """Enclosures of the outputs over each box; inputs and result are interval registers."""
-    arithmetic = arithmetic or Intervals()
+    arithmetic = Intervals()
     boxes = max(array.shape[2] for array in inputs)
     stride = WORKSPACE // (2 * tape.size) or 1
     parts = [
