@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from . import cases, lines, optimisers, report, scale
+from . import ablation, cases, lines, optimisers, report, scale
 from .cases import Case
 from .generated import generated
 from .optimisers import OPTIMISERS, OURS
@@ -32,6 +32,7 @@ def _arguments() -> argparse.Namespace:
     )
     peers = [name for name in OPTIMISERS if name != OURS]
     parser.add_argument("--peers", nargs="*", choices=peers, default=peers)
+    parser.add_argument("--ablate", action="store_true", help="leave out each move of the search")
     parser.add_argument("--seed", type=int, default=0, help="for shifts, rotations and solvers")
     parser.add_argument("--time-limit", type=float, default=8.0, help="seconds for each run")
     parser.add_argument("--plot", type=Path, default="solved.png", help="(default: solved.png)")
@@ -83,6 +84,9 @@ def main() -> None:
             _show("start-up", scale.start_up())
             continue
         suite = built_in[name](options.seed) if name in built_in else cases.from_file(Path(name))
+        if options.ablate:
+            _show(name, ablation.rows(suite, options.seed, options.time_limit))
+            continue
         for listing in (False, True):
             if chosen := [case for case in suite if _is_comparable(case, listing)]:
                 title = Path(name).stem + " (all extrema)" * listing

@@ -79,6 +79,7 @@ def test_shapes_with_a_shifted_minimum_of_zero(shape):
         ("x + y + 1/(x*y)", (0, 50), 3, [1, 1]),  # poles on the faces
         ("x*y*log(x*y) + (x - 1)**2", (-3, 3), -1 / e, [1, 1 / e]),  # half undefined
         ("x - sqrt(1 - x**2 - y**2)", (-30, 30), -sqrt(2), [-sqrt(0.5), 0]),  # mostly undefined
+        ("(x - 1e4)**2 + (y - x**2/1e3)**2", (-inf, inf), 0, [1e4, 1e5]),
         ("(x - 300)**2 + (x + y)**2", (-inf, inf), 0, [300, -300]),
         ("(x - a)**2 + (x - y)**2", {"x": (0, 9), "a": (4, 4), "y": (0, 9)}, 0, [4, 4, 4]),
     ],
@@ -108,6 +109,14 @@ def test_each_tied_minimum_is_listed_once(formula, bounds, fun, count, seed):
     ties = found.xl[np.abs(found.funl - fun) < 1e-9]
     assert len(ties) == len(np.unique(ties.round(3) + 0.0, axis=0)) == count
     assert (np.diff(found.funl) >= -1e-12).all()
+
+
+def test_every_listed_point_is_a_local_minimum():
+    found = th.minimize("sin(3*x) + sin(4*y) + (x - y)**2/9 + x**2/20", (-20, 20))
+    x, y = found.xl.T
+    assert len(x) > 10
+    assert 3 * np.cos(3 * x) + 2 * (x - y) / 9 + x / 10 == pytest.approx(0, abs=1e-9)
+    assert 4 * np.cos(4 * y) - 2 * (x - y) / 9 == pytest.approx(0, abs=1e-9)
 
 
 def test_a_fit_whose_parameters_differ_by_many_decades():
@@ -145,6 +154,7 @@ def test_a_term_that_a_sample_of_a_long_sum_would_miss_still_counts():
         ("log(x - 1) + frac(1/x)", (-2, 3)),  # beyond endless jumps, where it is not real
         ("1/(x - y) + x**2", (-1, 1)),
         ("x*y", (-inf, inf)),
+        ("(y - x**2)**2 - log(1 + x**2)", (-inf, inf)),  # along a curved valley
         ("(x - y)**2 - x - y", (-inf, inf)),
         ("log((x - 0.3)**2 + (y - x)**2)", (-1, 1)),
     ],
@@ -159,6 +169,7 @@ def test_unbounded(formula, bounds):
     ("formula", "bounds", "fun"),
     [
         ("exp(-x)", (0, inf), 0),
+        ("(x*y - 1)**2 + x**2", (-inf, inf), 0),
         ("-frac(x)", (0, 1.5), -1),
         ("-sin(x)/x", (-3, 3), -1),
         ("exp(-x*y) + (y - 1)**2", [(0, inf), (0, 3)], 0),

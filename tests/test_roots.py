@@ -57,6 +57,10 @@ def test_kinds(formula, span, expected):
     np.testing.assert_allclose(found.x, expected, rtol=1e-12)
 
 
+def test_a_bessel_function_of_a_towering_argument_is_unresolved():
+    assert not th.roots("besselj(0, -1.5 - x**x)", (-inf, inf), time_limit=1).success
+
+
 def test_an_equation_in_sympy():
     x = sp.Symbol("x")
     assert th.roots(sp.Eq(2**x, x**2), (x, 0, 9)).x == pytest.approx([2, 4])

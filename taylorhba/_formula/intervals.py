@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._arrays import EPS, TINY, Floats
+from .._arrays import EPS, LARGEST, TINY, Floats
 from .graph import Node, to_double
 from .tape import WORKSPACE, Step, Tape, double_function
 
@@ -21,8 +21,6 @@ ELEMENTARY_ULPS = 8
 
 SPECIAL_ULPS = 4096
 """The allowance for SciPy's special functions: good enough to guide a search, not to prove."""
-
-LARGEST = float(np.finfo(float).max)
 
 _OUTWARD = np.array([-1.0, 1.0]).reshape(2, 1)
 

@@ -162,6 +162,10 @@ def apply_operation(mp: Any, node: Node, args: list[Mpf]) -> Mpf:
             value = getattr(mp, operation.name)(*args)
     except (ArithmeticError, ValueError, mp.NoConvergence):
         return mp.nan
+    except TypeError:  # how mpmath's Bessel functions fail at infinity
+        if all(map(mp.isfinite, args)):
+            raise
+        return mp.nan
     if type(value) is not mp.mpf:
         value = mp.convert(value)
         value = mp.nan if value.imag else value.real

@@ -59,7 +59,7 @@ def lowest(lines: Lines, ranges: Ranges, task: Task) -> Lowest:
     minima, holes = attempt(windows, brief)
     found = [minima]
     if len(holes.row):
-        found.append(_plunging(lines, holes, best))
+        found.append(_plunging(lines, holes, best, task))
         typical = np.zeros(len(every))
         typical[windows.row] = np.nan_to_num(
             np.abs(lines(windows.row, windows.stretches.inside())), posinf=0
@@ -102,13 +102,14 @@ def _singular_ends(lines: Lines, holes: Stretches) -> Stretches:
     return take(ends, lines.singular(*ends))
 
 
-def _plunging(lines: Lines, holes: Stretches, best: Floats) -> Turns:
+def _plunging(lines: Lines, holes: Stretches, best: Floats, task: Task) -> Turns:
     """The singular ends of holes towards which the function swings ever lower, as x*sin(x) does."""
     ends = _singular_ends(lines, take(holes, lines.enclose(*holes)[0, 0] == -np.inf))
-    row, end, _ = take(
-        ends, np.array([plunges(lines, *e) for e in zip(*ends, strict=True)], dtype=bool)
-    )
-    best[row] = -np.inf
+    falls = np.zeros(len(ends.row), dtype=bool)
+    for k, (line, *place) in enumerate(zip(*ends, strict=True)):
+        if best[line] > -np.inf and not task.out_of_time() and plunges(lines, line, *place):
+            best[line], falls[k] = -np.inf, True
+    row, end, _ = take(ends, falls)
     return _points(row, end, np.full(len(row), -np.inf), Place.POLE)
 
 

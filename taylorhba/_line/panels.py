@@ -224,7 +224,9 @@ class _Charting:
             keep = self.spare_mpmath(panels, samples.precise)
             panels = take(panels, keep)
             samples = Samples(*(None if c is None else c[keep] for c in samples))  # type: ignore[arg-type]
-            samples = made_precise(samples, self.lines, panels.row, mid[keep], offsets[keep])
+            samples = made_precise(
+                samples, self.lines, panels.row, mid[keep], offsets[keep], self.task
+            )
         fit = self.fitter(self.lines, panels.stretches, samples, thorough)
         live = samples.scale != 0
         if not live.all():

@@ -11,6 +11,7 @@ from .._arrays import TINY, Bools, Floats, Ints
 from .._formula.precise import Mpf, working_bits
 from .._formula.rounding import noise_of
 from .function import Lines
+from .task import Task
 
 NOISY = 1e-4
 """A panel whose rounding error exceeds this share of its values is sampled in mpmath."""
@@ -72,13 +73,16 @@ def hides_needle(depths: Floats, at_ends: bool = True) -> Bools:
 
 
 def made_precise(
-    samples: Samples, lines: Lines, rows: Ints, mid: Floats, offsets: Floats
+    samples: Samples, lines: Lines, rows: Ints, mid: Floats, offsets: Floats, task: Task
 ) -> Samples:
     """`samples`, with the untrustworthy rows taken again in mpmath, at exactly mid + offsets."""
     logs = np.log(np.abs(samples.values))
     program = lines.function.precise
     for k in np.flatnonzero(samples.precise):
         samples.noise[k] = 0.0
+        if task.out_of_time():
+            samples.values[k], samples.scale[k], samples.hiding[k] = 0.0, np.nan, True
+            continue
         trials = [
             lines.precise_inputs(rows[k], mid[k], offsets[k, j % offsets.shape[1]]) for j in _TRIAL
         ]

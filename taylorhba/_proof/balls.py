@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import LARGEST, Floats
 from .._formula import intervals
 from .._formula.graph import Node, walk
 from .._formula.operations import OPERATIONS, Operation
@@ -90,7 +90,7 @@ def _double_below(point: Ball) -> float:
     size = mantissa.bit_length()
     exponent = max(-DOUBLE_EXPONENTS - size, min(exponent, DOUBLE_EXPONENTS - size))
     exact = mantissa * Fraction(2) ** exponent
-    largest = Fraction(intervals.LARGEST)
+    largest = Fraction(LARGEST)
     nearest = float(max(-largest, min(exact, largest)))
     return nearest if nearest <= exact else math.nextafter(nearest, -math.inf)
 

@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from .._arrays import LARGEST
 from .._box import Piece
 from .._formula.graph import Graph, Node, walk
-from .._formula.intervals import LARGEST
 from .._formula.operations import operation_of
 from .._formula.reading import constant
 from .._problem import Constraint, Model, Problem

@@ -18,8 +18,10 @@ from .._formula.intervals import enclose, pair
 from .._line.task import RESOLUTION
 from . import archive, starts
 from .chain import tree_of
+from .escape import along_valley
 from .landscape import Found, Landscape, value_tape
-from .local import descend
+from .local import descend, suits_newton
+from .newton import newton
 from .thinning import represents, thinned
 
 ROUGH_STEPS = 25
@@ -76,9 +78,10 @@ def _rounds(
         news = _finished(land, land.spread(_descents, points, rng, best), best)
         earlier, known = known, archive.merged(land, known, news._replace(source=news.source * 0))
         news = join([take(earlier, slice(1)), take(news, news.fun < best)])
-        yield known
         if stopping.is_done(known):
+            yield _tidied(land, known)
             return
+        yield known
 
 
 def _descents(land: Landscape, points: Floats, seed: int, best: float) -> Found:
@@ -91,6 +94,17 @@ def _finished(land: Landscape, news: Found, best: float) -> Found:
     if not news.fun[leader] < best - archive.slack(land, news.fun[leader]):
         return news
     return join([descend(land, news.x[[leader]], FULL_STEPS), news])
+
+
+def _tidied(land: Landscape, known: Found) -> Found:
+    """The ties and the next few minima, whose descents were cut short, each carried to its end."""
+    if len(known.fun) < 2 or not suits_newton(land) or not np.isfinite(known.fun[0]):
+        return known
+    ties = int((known.fun <= known.fun[0] + archive.slack(land, known.fun[0])).sum())
+    others = known.x[ties : ties + starts.breadth(land)]
+    if not len(others):
+        return known
+    return archive.merged(land, take(known, slice(ties)), newton(land, others, ROUGH_STEPS, None))
 
 
 class _Stopping:
@@ -128,6 +142,11 @@ class _Stopping:
             return True
         margin = archive.slack(self.land, value)
         improved, self.best = value < self.best - PROGRESS * margin, value
+        # Creeping out along a valley could go on for ever; `finish` follows it in strides.
+        if improved and (way_out := along_valley(self.land, known.x[0], value)):
+            if way_out[1] == -np.inf:
+                return True
+            improved = False
         self.idle = 0 if improved else self.idle + 1
         ties = int(archive.separated(self.land, take(known, known.fun <= value + margin)).sum())
         more_ties, self.ties = ties > self.ties, ties

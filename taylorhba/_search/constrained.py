@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -95,7 +96,8 @@ def constrained_descent(land: Landscape, start: Floats, iterations: int, widths:
         for kind, rows in (("eq", equal), ("ineq", ~equal))
         if rows.any()
     ]
-    with suppress(_StalledError):
+    with suppress(_StalledError), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")  # by a last place
         result = scipy.optimize.minimize(
             lambda z: scaled.values(z)[0],
             np.zeros(len(start)),

@@ -21,6 +21,7 @@ from .._line.function import Lines
 from .._line.profile import Ranges
 from .._problem import Model
 from . import archive
+from .escape import FAR, MOST_AXES, along_valley, may_escape
 from .landscape import Found, Landscape, typical_sizes, value_tape
 from .single import Optima, optima_on, ranges_of
 from .slices import Directions
@@ -32,22 +33,14 @@ which is as close as a search comes to a smooth minimum's place by values alone.
 ACTIVE = 100.0
 """A point within this many tolerances of a constraint's limit is on it (tuned)."""
 
-FAR = 1e3
-"""Beyond this, a variable with an infinite range may be on its way out."""
-
-LADDER = 10.0 ** np.geomspace(0.5, 290, 24)
-CLEARLY = 1e3
-"""The distances at which a way out is probed, and the ties by which it must then be worse."""
-
 NOISY = 1e-10
 """A value is computed again in mpmath if its rounding error is this share of the larger of its own
 size and the scale on which ties are judged."""
 
 MOST_CHECKED = 8
 MOST_PASSES = 3
-MOST_AXES = 64
 CHECK_PANELS = 20_000
-"""Limits on the work: minima recomputed, passes of line solves, and lines and panels in each."""
+"""Limits on the work: minima recomputed, passes of line solves, and panels in each."""
 
 
 def finish(land: Landscape, found: Found) -> Optima:
@@ -72,6 +65,8 @@ def finish(land: Landscape, found: Found) -> Optima:
             fun=np.concatenate([better.fun, optima.fun[1:][rest]]),
             attained=np.concatenate([better.attained, optima.attained[1:][rest]]),
         )
+    if optima.attained[0] and (way_out := along_valley(land, optima.x[0], optima.fun[0])):
+        optima = Optima(way_out[0][None], np.array([way_out[1]]), np.array([False]))
     if np.isinf(optima.fun[0]):
         optima.attained[0] = False
         return optima._replace(unbounded=True)
@@ -115,7 +110,7 @@ def _switches(model: Model) -> tuple[Tape, bool]:
 
 def _is_exposed(land: Landscape, x: Floats) -> bool:
     """Whether the point is at a break, or could leave for infinity."""
-    if land.box.infinite.any() and _may_escape(land, x):
+    if land.box.infinite.any() and may_escape(land, x):
         return True
     tape, _ = land.model.keep(_switches)
     if not tape.count:
@@ -124,21 +119,6 @@ def _is_exposed(land: Landscape, x: Floats) -> bool:
         np.concatenate([x[None], land.survey]).T[..., None], land.parameters[:, None, None]
     )
     return bool((np.abs(values[:, 0, 0]) <= AT_BREAK * typical_sizes(values[:, 1:, 0])).any())
-
-
-def _may_escape(land: Landscape, x: Floats) -> bool:
-    """Whether going far out along some axis fails to make things clearly and lastingly worse."""
-    axes = np.flatnonzero(land.box.infinite)
-    if len(axes) > MOST_AXES or (np.abs(x[axes]) > FAR).sum() > 1:
-        return True
-    points = np.tile(x, (len(axes), 2, len(LADDER), 1))
-    steps = (1 + np.abs(x[axes]))[:, None, None] * np.outer([-1, 1], LADDER)
-    points[np.arange(len(axes)), :, :, axes] += steps
-    open_ = np.isinf(np.stack([land.box.lo[axes], land.box.hi[axes]], axis=1))
-    values = land(points[open_].reshape(-1, len(x))).reshape(-1, len(LADDER))
-    value = float(land(x[None])[0])
-    margin = CLEARLY * archive.slack(land, value)
-    return bool((values <= value + margin).any() or (values[:, -1] < values[:, -2] - margin).any())
 
 
 def _is_attained(land: Landscape, x: Floats) -> bool:

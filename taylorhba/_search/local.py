@@ -20,9 +20,14 @@ SAME_WAY = 1e-3
 """A point this close to where an earlier descent ended, and no lower, will end there (tuned)."""
 
 
+def suits_newton(land: Landscape) -> bool:
+    """Whether descents are Newton's, and so are made many at a time."""
+    return not land.model.constraints and len(land.box.lo) <= DENSE
+
+
 def descend(land: Landscape, points: Floats, iterations: int, best: float = np.inf) -> Found:
     """A local minimum below each point, or where `iterations` got to. See `newton` for `best`."""
-    if not land.model.constraints and points.shape[1] <= DENSE:
+    if suits_newton(land):
         return newton(land, points, iterations, best)
     method = constrained_descent if land.model.constraints else _quasi_newton
     ends, values = points.copy(), land(points)

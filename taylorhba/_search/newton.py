@@ -34,8 +34,8 @@ HOPELESS_AT_KINKS = 1e-2
 Rounded kinks move the value too, and settle only linearly, so they get less (both tuned)."""
 
 
-def newton(land: Landscape, points: Floats, iterations: int, best: float) -> Found:
-    """Descend from each point. Those that can neither match `best` nor each other stop early."""
+def newton(land: Landscape, points: Floats, iterations: int, best: float | None) -> Found:
+    """Descend from each point. With `best`, any that trail it or the others stop early."""
     smooth, count = land.model.keep(Smooth), len(points)
     x, (lo, hi) = points.copy(), land.box.around(points)
     sizes, rounding = kink_sizes(land), np.full(count, FIRST_ROUNDING)
@@ -49,12 +49,13 @@ def newton(land: Landscape, points: Floats, iterations: int, best: float) -> Fou
         still = np.abs(there - here) <= EPS * (np.abs(here) + EPS**0.5 * land.box.width)
         done = settled | still.all(axis=1) | (reach[todo] < RETREAT**RETREATS / 2)
         actual = land(x[todo]) if smooth.kinks else value
-        best = min(best, actual.min())
-        done |= promise < HOPELESS * (actual - best)
+        best = None if best is None else min(best, actual.min())
+        behind = 0.0 if best is None else actual - best
+        done |= promise < HOPELESS * behind
         if smooth.kinks:  # what is done at this rounding goes on at the next, while that matters
             blur = np.abs(actual - value)
             sharpen = done | (promise < HOPELESS_AT_KINKS * blur)
-            beaten = np.maximum(promise, blur) < HOPELESS_AT_KINKS * (actual - best)
+            beaten = np.maximum(promise, blur) < HOPELESS_AT_KINKS * behind
             done = sharpen & (beaten | (rounding[todo] < LAST_ROUNDING))
             done |= settled & (blur <= EPS * np.abs(actual))
             rounding[todo[sharpen]] *= SHARPENING

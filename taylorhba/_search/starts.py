@@ -31,6 +31,9 @@ MINIMA_PER_LINE = 4
 ROUND_WORK = 600_000
 """Costly formulas get fewer of each, to keep (points x variables x formula size) near this."""
 
+RESTART_SHARE = 1 / 3
+"""Fresh starts in each later round, for each start from a line."""
+
 SAMPLES_PER_START = 16
 """Fresh starts are partly the best of this many random points each."""
 
@@ -50,7 +53,7 @@ FATIGUE = 8.0
 """Each time that a minimum is expanded, its rank for the next time grows by this factor."""
 
 
-def _width(land: Landscape) -> int:
+def breadth(land: Landscape) -> int:
     """How many starts a round can afford."""
     most = CONSTRAINED_STARTS if land.model.constraints else STARTS
     return max(2, min(most, ROUND_WORK // (land.size * min(len(land.box.lo), DENSE))))
@@ -58,7 +61,7 @@ def _width(land: Landscape) -> int:
 
 def openings(land: Landscape, x0: Floats | None, rng: np.random.Generator) -> Floats:
     """Random points, some swept along their axes; and those that the formula's shape suggests."""
-    width, count = _width(land), len(land.box.lo)
+    width, count = breadth(land), len(land.box.lo)
     points = _fresh(land, width, rng)
     if x0 is not None:
         points = np.concatenate([x0[None], points])
@@ -73,7 +76,7 @@ def hops(land: Landscape, known: Found, gains: Found, rng: np.random.Generator) 
 
     `gains` holds the best point of the round before, and then the points that beat it.
     """
-    width = _width(land)
+    width = breadth(land)
     rank = np.arange(1, len(known.fun) + 1) * FATIGUE**known.source
     chosen = np.argsort(rank, kind="stable")[: max(1, width * PARENTS // STARTS)]
     known.source[chosen] += 1
@@ -83,11 +86,15 @@ def hops(land: Landscape, known: Found, gains: Found, rng: np.random.Generator) 
     return np.concatenate(
         [
             found.x[by_turns[:width]],
-            _fresh(land, max(1, width // 3), rng),
+            _restarts(land, rng),
             _recombinations(land, known.x, rng),
             _combined(land, gains),
         ]
     )
+
+
+def _restarts(land: Landscape, rng: np.random.Generator) -> Floats:
+    return _fresh(land, max(1, round(RESTART_SHARE * breadth(land))), rng)
 
 
 def _fresh(land: Landscape, count: int, rng: np.random.Generator) -> Floats:
@@ -147,12 +154,11 @@ def _neighbours(land: Landscape, parents: Floats, seed: int, others: Floats) -> 
     rng = np.random.default_rng(seed)
     (count, n), width = parents.shape, land.box.width
     each = max(1, min(n, LINES // count))
-    kinds: list[Floats] = [
-        others[rng.integers(len(others), size=(count, each))] - parents[:, None],
-        rng.standard_normal((count, each, n)) * width,
+    kinds = [
+        _towards(others, parents, each, rng),
+        _at_random(land, parents, each, rng),
+        _eigenvectors(land, parents, each, rng),
     ]
-    if n <= DENSE:
-        kinds.append(_eigenvectors(land, parents)[:, rng.permutation(n)[:each]])
     sparse = land.model.keep(axis_families) is not None
     if not sparse:
         axes = np.arange(n) == rng.permutation(n)[:each, None]
@@ -166,15 +172,26 @@ def _neighbours(land: Landscape, parents: Floats, seed: int, others: Floats) -> 
     return join([_axis_neighbours(land, parents), found]) if sparse else found
 
 
-def _eigenvectors(land: Landscape, points: Floats) -> Floats:
-    """The Hessian's, with the box as the unit of length; shaped (point, vector, variable)."""
-    width = land.box.width
-    _, _, hessian = derivatives(
-        land, points, kink_sizes(land) * np.full(len(points), FIRST_ROUNDING)
-    )
+# Each of these gives some directions for each parent, shaped (parent, direction, variable).
+
+
+def _towards(others: Floats, parents: Floats, each: int, rng: np.random.Generator) -> Floats:
+    return others[rng.integers(len(others), size=(len(parents), each))] - parents[:, None]
+
+
+def _at_random(land: Landscape, parents: Floats, each: int, rng: np.random.Generator) -> Floats:
+    return rng.standard_normal((len(parents), each, parents.shape[1])) * land.box.width
+
+
+def _eigenvectors(land: Landscape, parents: Floats, each: int, rng: np.random.Generator) -> Floats:
+    """The Hessian's, with the box as the unit of length."""
+    (count, n), width = parents.shape, land.box.width
+    if n > DENSE:
+        return np.empty((count, 0, n))
+    _, _, hessian = derivatives(land, parents, kink_sizes(land) * np.full(count, FIRST_ROUNDING))
     scaled = np.nan_to_num(hessian * width[:, None] * width, posinf=0, neginf=0)
     vectors: Floats = np.linalg.eigh(scaled)[1].swapaxes(1, 2) * width
-    return vectors
+    return vectors[:, rng.permutation(n)[:each]]
 
 
 def _axis_neighbours(land: Landscape, parents: Floats) -> Found:

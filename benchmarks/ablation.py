@@ -1,0 +1,64 @@
+"""What the default search loses without each of its moves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from taylorhba._search import starts
+
+from .cases import Case
+from .optimisers import OURS, run
+
+SEEDS = 3
+
+
+def _no_points(land: Any, *_: Any) -> Any:
+    return np.empty((0, len(land.box.lo)))
+
+
+def _no_directions(_: Any, parents: Any, *rest: Any) -> Any:
+    return parents[:, None][:, :0]
+
+
+def _unswept(land: Any, points: Any, _: int) -> Any:
+    return starts.Found(points, land(points), np.arange(len(points)))
+
+
+def _staying(land: Any, parents: Any, *_: Any) -> Any:
+    return _unswept(land, parents, 0)
+
+
+MOVES: dict[str, tuple[str, Callable[..., Any]]] = {
+    "opening sweeps": ("_sweeps", _unswept),
+    "needles": ("needle_tips", _no_points),
+    "trend": ("trend_bottom", _no_points),
+    "all hops": ("_neighbours", _staying),
+    "lines to other minima": ("_towards", _no_directions),
+    "lines along eigenvectors": ("_eigenvectors", _no_directions),
+    "lines at random": ("_at_random", _no_directions),
+    "recombination on chains": ("_recombinations", _no_points),
+    "combined hops": ("_combined", _no_points),
+    "restarts": ("_restarts", _no_points),
+}
+"""For each, the function in `starts` that makes it, and a stand-in that does nothing."""
+
+
+def rows(suite: list[Case], seed: int, limit: float) -> Iterator[list[str]]:
+    """A row for the whole search, and one for each move left out."""
+    yield ["without", "runs lost", "seconds in all", "cases"]
+    for name, move in {"nothing": None, **MOVES}.items():
+        with mock.patch.object(starts, *move) if move else nullcontext():
+            runs = [(c.id, run(OURS, c, seed + k, limit)) for c in suite for k in range(SEEDS)]
+        lost = [case for case, result in runs if not result.solved]
+        seconds = sum(result.stopped for _, result in runs)
+        yield [
+            name,
+            f"{len(lost)} of {len(runs)}",
+            f"{seconds:.0f}",
+            ", ".join(dict.fromkeys(lost)),
+        ]

@@ -1,0 +1,95 @@
+"""Tell whether a point with infinite bounds is a minimum, or only on its way out."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Floats
+from .._box import Box, Piece
+from .._formula.rounding import with_noise
+from . import archive
+from .landscape import Landscape, value_tape
+from .local import descend
+
+FAR = 1e3
+"""Beyond this, a variable with an infinite range may be on its way out."""
+
+LADDER = 10.0 ** np.geomspace(0.5, 290, 24)
+CLEARLY = 1e3
+"""The distances at which a way out is probed, and the ties by which it must then be worse."""
+
+MOST_AXES = 64
+"""The most axes that are probed, or solved thoroughly."""
+
+STRIDE = 2.0
+STRIDES = 12
+STEPS = 50
+"""A valley is followed by doubling a variable, this often, with this many Newton steps for each."""
+
+FEWEST_STRIDES = 3
+"""Rounding may hide a valley's floor far out, but it must have fallen this often by then."""
+
+DIVERGING = 0.98
+"""Falls that shrink less than this from one stride to the next have no finite sum."""
+
+
+def may_escape(land: Landscape, x: Floats) -> bool:
+    """Whether going far out along some axis fails to make things clearly and lastingly worse."""
+    axes = np.flatnonzero(land.box.infinite)
+    if len(axes) > MOST_AXES or (np.abs(x[axes]) > FAR).sum() > 1:
+        return True
+    points = np.tile(x, (len(axes), 2, len(LADDER), 1))
+    steps = (1 + np.abs(x[axes]))[:, None, None] * np.outer([-1, 1], LADDER)
+    points[np.arange(len(axes)), :, :, axes] += steps
+    open_ = np.isinf(np.stack([land.box.lo[axes], land.box.hi[axes]], axis=1))
+    values = land(points[open_].reshape(-1, len(x))).reshape(-1, len(LADDER))
+    value = float(land(x[None])[0])
+    margin = CLEARLY * archive.slack(land, value)
+    return bool((values <= value + margin).any() or (values[:, -1] < values[:, -2] - margin).any())
+
+
+def along_valley(land: Landscape, x: Floats, value: float) -> tuple[Floats, float] | None:
+    """If a valley falls all the way out from a far point: a point further out, and the infimum.
+
+    No straight line finds a valley that curves, as that of (x*y - 1)**2 + x**2 does.
+    """
+    size = np.abs(x) * land.box.infinite
+    axis = int(size.argmax())
+    if size[axis] <= FAR or np.isfinite((land.box.lo if x[axis] < 0 else land.box.hi)[axis]):
+        return None
+    values, growth = [value], np.where(np.arange(len(x)) == axis, STRIDE, 1.0)
+    for _ in range(STRIDES):
+        there, lower = _floor_at(land, x * growth, axis)
+        if not lower < values[-1] or land.task.out_of_time():
+            break
+        # The other variables are expected to go on as powers of this one.
+        x, growth = there, np.clip(np.nan_to_num(there / x, nan=1.0), STRIDE**-8, STRIDE**8)
+        values.append(lower)
+    falls = -np.diff(values)
+    if len(falls) < FEWEST_STRIDES:
+        return None
+    if len(falls) < STRIDES and lower > values[-1] + _rounding(land, there):
+        return None  # the floor rises again
+    ratio = falls[-1] / falls[-2]
+    if ratio >= DIVERGING and falls[-2] >= DIVERGING * falls[-3]:
+        return x, -np.inf
+    return x, values[-1] - (falls[-1] * ratio / (1 - ratio) if ratio < DIVERGING else 0.0)
+
+
+def _floor_at(land: Landscape, start: Floats, axis: int) -> tuple[Floats, float]:
+    """The minimum below `start` with one variable held, and its value."""
+    at = float(start[axis])
+    pieces = [*land.box.pieces]
+    pieces[axis] = [Piece(at, at, True, True, (at, at))]
+    held = replace(land, box=Box(pieces), evaluations=0)
+    found = descend(held, held.box.project(start[None]), STEPS)
+    land.evaluations += held.evaluations
+    return found.x[0], float(found.fun[0])
+
+
+def _rounding(land: Landscape, x: Floats) -> float:
+    """How far the values of the doubles around a point may lie from one another."""
+    _, noise = with_noise(land.model.keep(value_tape), x[:, None], land.parameters[:, None])
+    return float(CLEARLY * noise[0, 0])
