@@ -1,0 +1,16 @@
+"""Follow a global minimum as a parameter changes, and see it jump from one well to another.
+
+The formula is the free energy of a first-order phase transition in Landau's theory. A local method
+that started from the last answer would stay in the ordered state past the transition, at T = 3/16.
+"""
+
+import numpy as np
+
+import taylorhba as th
+
+energy = th.Objective("T*m^2/2 - m^4/4 + m^6/6")  # compiled once, for all temperatures
+
+print("    T   order    energy")
+for temperature in np.linspace(0.1, 0.24, 8):
+    state = th.minimize(energy, {"m": (0, 2)}, parameters={"T": temperature})
+    print(f"{temperature:5.2f}  {state.x[0]:6.4f}  {state.fun:8.5f}")
