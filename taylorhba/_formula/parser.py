@@ -15,10 +15,7 @@ from . import names
 from .conditions import Condition, Relation, joined
 from .definitions import FUNCTIONS, arity, piecewise
 from .graph import Graph, Node
-from .tokens import Token, decimal, error_at, tokenize
-
-MAX_NESTING = 10_000
-"""Open brackets at once; Horner's form of a polynomial takes one per degree."""
+from .tokens import MAX_NESTING, TOO_DEEP, Token, decimal, error_at, tokenize
 
 _CLOSES = {"(": ")", "[": "]", "{": "}", "（": "）"}
 _COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!=", "="})
@@ -66,7 +63,7 @@ class Parser:
                     kind = "("
             if kind == "(":
                 if len(stack) >= MAX_NESTING:
-                    raise self.fail(token.at, f"brackets are nested more than {MAX_NESTING:,} deep")
+                    raise self.fail(token.at, TOO_DEEP)
                 stack.append((token, items))
                 items = []
             elif kind == ")":

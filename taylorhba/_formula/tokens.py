@@ -8,11 +8,18 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from .._errors import TaylorHBAError
 from .graph import MAX_DECADES, Rational
 
 MAX_LENGTH = 20_000_000
 """Characters in a formula; a sum of 100,000 terms of 200 characters each."""
+
+MAX_NESTING = 10_000
+"""Open brackets at once; Horner's form of a polynomial takes one per degree."""
+
+TOO_DEEP = f"brackets are nested more than {MAX_NESTING:,} deep"
 
 MAX_LITERAL_DIGITS = 100_000
 """Digits in one typed number."""
@@ -98,10 +105,22 @@ def _integer(digits: str) -> int:
     return int(_integer(digits[:-half]) * 10**half + _integer(digits[-half:]))
 
 
+def _check_nesting(text: str) -> None:
+    """Refuse deep brackets at once, where reading every token first might take a minute."""
+    change = np.zeros(256, dtype=np.int8)
+    change[list(b"([{")], change[list(b")]}")] = 1, -1
+    codes = np.frombuffer(text.encode("ascii", "replace"), dtype=np.uint8)
+    too_deep = np.cumsum(change[codes], dtype=np.int32) > MAX_NESTING
+    if too_deep.any():
+        raise error_at(text, int(too_deep.argmax()), TOO_DEEP)
+
+
 def tokenize(text: str) -> list[Token]:
     """The tokens of `text`, without spaces and comments."""
     if len(text) > MAX_LENGTH:
         raise TaylorHBAError(f"the formula is longer than {MAX_LENGTH:,} characters; split it")
+    if len(text) > MAX_NESTING:
+        _check_nesting(text)
     tokens = []
     for match in _TOKEN.finditer(text):
         kind = match.lastgroup

@@ -26,6 +26,8 @@ def all_extrema(lines: Lines, ranges: Ranges, task: Task) -> Profile:
     found = profile(lines, windows, task)
     turns = clear_of_cuts(found.turns, windows, ranges)
     turns = take(turns, turns.place != Place.POLE)
+    if windows is ranges:
+        return found._replace(turns=turns)
     at_real_end = np.isin(turns.x, np.append(ranges.lo, ranges.hi))
     constant = np.isin(turns.start, windows.lo) & np.isin(turns.stop, windows.hi)
     if len(found.holes.row) or not (at_real_end | constant).all():

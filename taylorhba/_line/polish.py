@@ -14,6 +14,9 @@ from .task import Marks, Task
 ACCURACY = 1e-12
 """The relative error that rounding may leave in a root before mpmath takes over."""
 
+SAME_SLOPE = 0.01
+"""At a simple root, a short chord has the polynomial's slope to within this share."""
+
 NEGLIGIBLE = 1e-300
 """A root this close to 0 is 0."""
 
@@ -115,8 +118,20 @@ def _vouched_for(lines: Lines, left: Marks, right: Floats, x: Floats) -> Floats:
         value, noise = lines.with_noise(np.tile(left.row[suspects], 2), sides)
         sure = value * np.concatenate([sign, -sign]) > CERTAIN * noise
         for k in suspects[~sure.reshape(2, -1).all(axis=0)]:
-            x[k] = precise_root(lines, left.row[k], left.x[k], right[k], 56)
+            x[k] = _corrected(lines, take(left, k), right[k], x[k])
     return x
+
+
+def _corrected(lines: Lines, left: Marks, right: float, x: float) -> float:
+    """One root again in mpmath. At a simple root, two values and their chord are enough."""
+    row, lo = int(left.row), float(left.x)
+    a, b = x - left.blur, x + left.blur
+    # The slope keeps its sign across the bracket, so a chord is off by (b - a)**2/bracket at most.
+    if lo < a < b < right and (b - a) ** 2 < ACCURACY * abs(x) * (right - lo):
+        at_a, at_b = (lines.precisely(row, end) for end in (a, b))
+        if at_a * at_b < 0 and abs((at_b - at_a) / (b - a) / left.slope - 1) < SAME_SLOPE:
+            return float(a - at_a * (b - a) / (at_b - at_a))
+    return float(precise_root(lines, row, lo, right, 56))
 
 
 def precise_root(lines: Lines, row: int, lo: Mpf | float, hi: Mpf | float, bits: int) -> Mpf:

@@ -8,7 +8,7 @@ from .._arrays import Bools, Floats, Ints, join, take
 from .function import Lines
 from .period import repeat_of
 from .profile import Ranges, Turns
-from .task import Stretches
+from .task import NO_STRETCHES, Stretches
 
 PERIODS = 2.0625
 """The length of a window: every point of a period lies inside it, clear of the cut ends."""
@@ -19,8 +19,11 @@ def periodic_windows(lines: Lines, ranges: Ranges, drifting: bool) -> tuple[Rang
 
     With `drifting`, it is enough that the derivative repeats.
     """
+    endless = np.isinf(ranges.lo) | np.isinf(ranges.hi)
+    if not endless.any():
+        return ranges, NO_STRETCHES
     lo, hi = ranges.lo.copy(), ranges.hi.copy()
-    for k in np.flatnonzero(np.isinf(lo) | np.isinf(hi)):
+    for k in np.flatnonzero(endless):
         repeat = repeat_of(lines, ranges.row[k])
         if repeat and (drifting or not repeat.drift):
             length = PERIODS * repeat.period
@@ -43,6 +46,8 @@ def is_among(row: Ints, x: Floats, rows: Ints, points: Floats) -> Bools:
 
 def clear_of_cuts(turns: Turns, windows: Ranges, ranges: Ranges) -> Turns:
     """Drop the turns that exist only because a window ends where its range does not."""
+    if windows is ranges:
+        return turns
     rows, ends = np.tile(windows.row, 2), np.append(windows.lo, windows.hi)
     cut = ~is_among(rows, ends, np.tile(ranges.row, 2), np.append(ranges.lo, ranges.hi))
     if not cut.any():

@@ -7,7 +7,6 @@ rounded: the roots are then isolated in rational arithmetic, and add no error of
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,10 +18,6 @@ from .._formula.graph import Node
 from .._formula.precise import Mpf, Precise, context, working_bits
 from .derivatives import Derivatives
 from .reals import as_fraction
-
-Approximant = Callable[[Node, Node, Mpf, Mpf, int], list[Mpf]]
-"""Takes a formula, its variable, a centre, a radius and a degree. Gives a polynomial for the
-formula's derivative at centre + radius*s, as coefficients of the rising powers of s."""
 
 
 def taylor(node: Node, t: Node, centre: Mpf, radius: Mpf, degree: int) -> list[Mpf]:
