@@ -32,7 +32,7 @@ def read_bounds(bounds: Any, variables: Any) -> Bounds:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # SciPy's Bounds
         pairs = list(zip(bounds.lb.tolist(), bounds.ub.tolist(), strict=True))
         bounds = pairs[0] if len(pairs) == 1 else pairs
-    if isinstance(bounds, Mapping):
+    if isinstance(bounds, Mapping) or (is_labelled(bounds) and not _is_range(bounds)):
         return _named(bounds.items(), variables)
     if _is_range(bounds):
         return _named([(v, bounds) for v in variables], None) if variables else Bounds({}, bounds)
@@ -50,6 +50,15 @@ def read_bounds(bounds: Any, variables: Any) -> Bounds:
     if len(variables) != len(entries):
         raise TaylorHBAError(f"there are {len(entries)} bounds for {len(variables)} variables")
     return _named(zip(variables, entries, strict=True), None)
+
+
+def is_labelled(values: Any) -> bool:
+    """Whether these come by name: in a mapping, or in a pandas object with names for labels."""
+    if isinstance(values, Mapping):
+        return True
+    return hasattr(values, "items") and all(
+        isinstance(key, str) or is_sympy(key) for key, _ in values.items()
+    )
 
 
 def _named(entries: Iterable[tuple[Any, Any]], order: list[Any] | None) -> Bounds:
@@ -77,7 +86,7 @@ def _is_sequence(value: Any) -> bool:
 
 
 def _is_range(value: Any) -> bool:
-    pair = _is_sequence(value) and len(value) == 2
+    pair = _is_sequence(value) and len(value) == 2 and getattr(value, "ndim", 1) == 1
     return _is_set(value) or (pair and not any(_is_sequence(v) or _is_set(v) for v in value))
 
 

@@ -29,6 +29,11 @@ def number(value: Any, digits: int | None = None) -> str:
     return str(libmp.to_str(value._mpf_, digits or 15)).removeprefix("+")
 
 
+def counted(count: int, one: str, many: str = "") -> str:
+    """A count with its noun: "1 minimum", "2 minima", "1,000 iterations"."""
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
 def abridged(
     items: Sequence[Any] | Any, show: Callable[[Any], Any], most: int = SHOWN
 ) -> list[Any]:

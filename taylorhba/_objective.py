@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -86,7 +86,7 @@ def pose(
     reading, used = objective._reading(
         declared or (given if names.CONSTANTS.keys() & given else None)
     )
-    node = _expression(reading.content, equation, spec.named)
+    node = _expression(reading.content, equation, spec, given)
     if not isinstance(reading.content, Node):  # the y of y = x**2 is no variable
         used = [symbol.value for symbol in symbols_of([node])]
     rules = _listed(constraints)
@@ -96,7 +96,7 @@ def pose(
         limits = [c for rule, r in zip(rules, readings, strict=True) for c in _constraints(rule, r)]
         used = list(dict.fromkeys([*used, *(s.value for s in symbols_of(c.node for c in limits))]))
         symbols = {k: v for r in (*readings, reading) for k, v in r.symbols.items()}
-        order, fixed = _assign(used, spec, given)
+        order, fixed = _assign(used, spec, given, reading.signature)
         free, held = ([node.graph.symbol(name) for name in group] for group in (order, fixed))
         if len(objective._models) >= MODELS_KEPT:
             objective._models.clear()
@@ -140,18 +140,24 @@ def _flat_parameters(parameters: Mapping[Any, Any] | None) -> dict[str, Any]:
     return flat
 
 
-def _expression(content: Node | Condition, equation: bool, bounded: Collection[str]) -> Node:
+def _expression(
+    content: Node | Condition, equation: bool, spec: Bounds, given: Collection[str]
+) -> Node:
     if isinstance(content, Node):
         return content
     if len(content.relations) == 1 and content.relations[0].sign == "==":
         left, _, right = content.relations[0]
+        is_label = left.op == "symbol" and not _owner(
+            left.value, {*spec.named, *given}
+        )  # as in y = x**2
+        others = [s for s in symbols_of([right]) if not (equation and _owner(s.value, given))]
+        if is_label and others and left not in others:
+            return right
         if equation:
             return left - right
-        is_label = left.op == "symbol" and left.value not in bounded  # as in y = x**2
-        if is_label and left not in symbols_of([right]):
-            return right
-    wanted = "an expression or one equation" if equation else "an expression"
-    raise TaylorHBAError(f"the formula must be {wanted}; put conditions in constraints=")
+    if equation:
+        raise TaylorHBAError("the formula must be an expression or one equation")
+    raise TaylorHBAError("the formula must be an expression; put conditions in constraints=")
 
 
 def _constraints(rule: Any, reading: Reading) -> list[Constraint]:
@@ -164,14 +170,9 @@ def _constraints(rule: Any, reading: Reading) -> list[Constraint]:
 
 
 def _constraint(relation: Relation) -> Constraint:
-    left, sign, right = relation
-    if sign == "!=":
+    if relation.sign == "!=":
         raise TaylorHBAError("a constraint cannot use !=; solve each side with < and with >")
-    return (
-        Constraint(right - left, sign.replace(">", "<"))
-        if ">" in sign
-        else Constraint(left - right, sign)
-    )
+    return Constraint(relation.excess, relation.sign.replace(">", "<"))
 
 
 def _owner(name: str, declared: Collection[str]) -> str | None:
@@ -185,12 +186,17 @@ def _owner(name: str, declared: Collection[str]) -> str | None:
     return next((spelling for spelling in spellings if spelling in declared), None)
 
 
-def _assign(used: list[str], spec: Bounds, given: dict[str, Any]) -> tuple[list[str], list[str]]:
+def _assign(
+    used: list[str], spec: Bounds, given: dict[str, Any], signature: Sequence[str]
+) -> tuple[list[str], list[str]]:
     """The names of the variables, in the order of the bounds, and of the parameters."""
     fixed = [name for name in used if name not in spec.named and _owner(name, given)]
-    free = sorted(set(used) - set(fixed), key=names.natural_key) if not spec.named else []
     if not spec.named:
-        return free, fixed
+        free = sorted(set(used) - set(fixed), key=names.natural_key)
+        _check_none_was_meant_as_given(free, fixed, given)
+        stated = [name for name in dict.fromkeys(signature) if name not in given]
+        return stated if set(stated).issuperset(free) else free, fixed
+    free = []
     covered: dict[str, list[str]] = {name: [] for name in spec.named}
     held = set(fixed)
     for name in (name for name in used if name not in held):
@@ -201,6 +207,21 @@ def _assign(used: list[str], spec: Bounds, given: dict[str, Any]) -> tuple[list[
     for owner, members in covered.items():
         free += sorted(members, key=names.natural_key) if len(members) > 1 else members or [owner]
     return free, fixed
+
+
+def _check_none_was_meant_as_given(
+    free: list[str], fixed: list[str], given: Collection[str]
+) -> None:
+    """Without named bounds any symbol is a variable, so a slip in a parameter would go unseen."""
+    used = set(fixed)
+    spare = {name.lower(): name for name in given if name not in used}
+    arrays = {name.partition("[")[0] for name in given if "[" in name}
+    for name in free:
+        if name.lower() in spare or name.partition("[")[0] in arrays:
+            raise TaylorHBAError(
+                f"{name} has no value, though a parameter is named much like it; check its "
+                "spelling and its index, which starts at 0, or give the bounds by name"
+            )
 
 
 def _without_bounds(name: str, declared: Collection[str]) -> str:

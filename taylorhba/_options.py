@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import LARGEST, Floats
-from ._bounds import as_double
+from ._bounds import as_double, is_labelled
 from ._errors import TaylorHBAError
 from ._formula.reading import name_of
 from ._line.adaa import ADAA
@@ -78,6 +78,8 @@ def digits_of(digits: Any) -> int | None:
 def generator_of(rng: Any) -> np.random.Generator:
     """A generator from a seed, or the given one."""
     try:
+        if isinstance(rng, np.random.RandomState):  # which cannot spawn
+            rng = rng.randint(2**31, size=4)
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
         raise TaylorHBAError(
@@ -90,7 +92,7 @@ def start_of(x0: Any, problem: Problem) -> Floats | None:
     if x0 is None:
         return None
     names = [name_of(label) for label in problem.labels]
-    if isinstance(x0, Mapping):
+    if is_labelled(x0):
         given = {name_of(key): value for key, value in x0.items()}
         if given.keys() != set(names):
             raise TaylorHBAError(f"x0 must give a value for each of {', '.join(names):.200}")

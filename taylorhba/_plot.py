@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._arrays import Floats
+from ._arrays import EPS, Floats
 from ._errors import TaylorHBAError
 from ._line.chebyshev import Chebyshev
+from ._line.pruning import TIE
 from ._line.segments import cut
 from ._line.task import Stretches, Task
 from ._problem import Problem
@@ -33,6 +34,9 @@ MOST_SLICES = 8
 LEVELS = 16
 """Contours, placed so that each band covers the same area; a deep well then shows as well."""
 
+LOGARITHMIC = 1e6
+"""A positive curve that spans this factor, and mostly lies low, gets a logarithmic axis."""
+
 BLUE, RED, GREEN, GREY = "#1f5fa8", "#c8372d", "#1b7f4b", "#777777"
 
 
@@ -48,7 +52,7 @@ def figure_class() -> Any:
 def check_destination(path: str) -> None:
     """Fail before a long solve, and not after it, if the picture could not be saved."""
     formats = figure_class()().canvas.get_supported_filetypes()
-    if Path(path).suffix[1:].lower() not in formats:
+    if Path(path).suffix[1:].lower() not in formats.keys() - {"pgf"}:  # which needs LaTeX
         raise TaylorHBAError(f"the name of the picture must end in .png, .svg or .pdf: {path}")
     if not Path(path).parent.is_dir():
         raise TaylorHBAError(f"cannot save {path}: there is no folder {Path(path).parent}")
@@ -71,18 +75,31 @@ def plot(result: Any, ax: Axes | None) -> Axes:
         from matplotlib import pyplot
 
         ax = pyplot.figure(**_figure_options(result)).add_subplot()
-    count = len(result._problem.labels)
+    if not result.success:
+        ax.set_title(result.status.value.replace("_", " "), loc="right", color=RED)
     with np.errstate(all="ignore"):
-        if count > 2:
+        if _needs_slices(result._problem):
             return _slices(result, ax)
-        (_curve if count == 1 else _contours)(result, ax)
+        (_curve if len(result._problem.labels) == 1 else _contours)(result, ax)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, fontsize="small")
     return ax
 
 
+def _needs_slices(problem: Problem) -> bool:
+    count = len(problem.labels)
+    return count > 2 or (count == 2 and bool((problem.box.lo == problem.box.hi).any()))
+
+
+def _count_ties(result: OptimizeResult) -> int:
+    """How many of the optima are global."""
+    values = result.funl.astype(float)
+    scale = np.abs(values[np.isfinite(values)]).max(initial=0)
+    return int(np.isclose(values, values[:1], rtol=0, atol=TIE * scale + EPS).sum())
+
+
 def _figure_options(result: Any) -> dict[str, Any]:
-    size = (10, 7) if len(result._problem.labels) > 2 else (7.5, 4.8)
+    size = (10, 7) if _needs_slices(result._problem) else (7.5, 4.8)
     return {"figsize": size, "layout": "constrained"}
 
 
@@ -111,10 +128,10 @@ def _marks(result: Any) -> list[tuple[str, str, str, Floats, Floats, Any]]:
     if isinstance(result, ExtremaResult):
         groups = [("minima", "v", RED, result.minima), ("maxima", "^", GREEN, result.maxima)]
         return [(*style, found.x, found.value, found.attained) for *style, found in groups]  # type: ignore[misc]
-    x, name = result.xl[:, 0], _optimum_name(result)
+    x, name, ties = result.xl[:, 0], _optimum_name(result), _count_ties(result)
     return [
-        ("other optima", "o", GREY, x[1:], result.funl[1:], True),
-        (name, "*", RED, x[:1], result.funl[:1], result.attained),
+        ("other optima", "o", GREY, x[ties:], result.funl[ties:], True),
+        (name, "*", RED, x[:ties], result.funl[:ties], result.attained),
     ]
 
 
@@ -163,7 +180,9 @@ def _frame(ax: Axes, samples: Floats, levels: Floats) -> None:
     margin = float(np.ptp(ends))
     low, high = np.clip([samples.min(), samples.max()], ends.min() - margin, ends.max() + margin)
     low, high = min(low, ends.min()), max(high, ends.max())
-    if 0 < high - low < math.inf:
+    if low > 0 and high > LOGARITHMIC * low and np.median(samples) * LOGARITHMIC**0.5 < high:
+        ax.set_yscale("log")
+    elif 0 < high - low < math.inf:
         ax.set_ylim(low - (high - low) / 16, high + (high - low) / 16)
 
 
@@ -186,13 +205,12 @@ def _contours(result: OptimizeResult, ax: Axes) -> None:
         if (rule < 0).any() and (rule > 0).any():
             ax.contour(x, y, rule.reshape(x.shape), [0], colors="black", linewidths=1)
     style: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.6, "clip_on": False}
-    if len(optima) > 1:
-        ax.scatter(
-            optima[1:, 0], optima[1:, 1], 22, "white", label="other optima", zorder=3, **style
-        )
-    if len(optima):
+    best, others = np.split(optima, [_count_ties(result)])
+    if len(others):
+        ax.scatter(others[:, 0], others[:, 1], 22, "white", label="other optima", zorder=3, **style)
+    if len(best):
         name = _optimum_name(result)
-        ax.scatter(optima[0, 0], optima[0, 1], 190, RED, marker="*", label=name, zorder=4, **style)
+        ax.scatter(best[:, 0], best[:, 1], 190, RED, marker="*", label=name, zorder=4, **style)
     ax.set_xlabel(problem.names[0], parse_math=False)
     ax.set_ylabel(problem.names[1], parse_math=False)
 
@@ -200,7 +218,9 @@ def _contours(result: OptimizeResult, ax: Axes) -> None:
 def _slices(result: OptimizeResult, frame: Axes) -> Axes:
     """Fill the place of `frame` with slices through the optimum, and then the convergence."""
     problem, best = result._problem, result.x.astype(float)
-    axes = np.linspace(0, len(best) - 1, min(len(best), MOST_SLICES)).round().astype(int)
+    moves = problem.box.lo < problem.box.hi
+    free = np.flatnonzero(moves | ~moves.any())
+    axes = free[np.linspace(0, len(free) - 1, min(len(free), MOST_SLICES)).round().astype(int)]
     columns = math.ceil(math.sqrt(len(axes) + 1))
     place = frame.get_subplotspec()
     if place is None:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _display
+from ._display import counted
 from ._errors import TaylorHBAError
 from ._problem import Problem
 from ._status import Status
@@ -207,7 +208,8 @@ class OptimizeResult(_Result):
         title = "minimum" if self._problem.sense > 0 else "maximum"
         value = _display.number(self.fun, self.digits)
         approached = " (approached, not attained)" * (len(self.funl) > 0 and not self.attained)
-        counts = f"{len(self.funl)} local optima, {self.nit} iterations, {self.nfev:,} evaluations"
+        optima = counted(len(self.funl), "local optimum", "local optima")
+        counts = f"{optima}, {counted(self.nit, 'iteration')}, {counted(self.nfev, 'evaluation')}"
         summary = [(title, value + approached), *self._summary(), ("found", counts)]
         pairs = list(zip(self._problem.names, self.x, strict=True))
         rows = _display.abridged(pairs, lambda p: (p[0], _display.number(p[1], self.digits)))
@@ -276,7 +278,8 @@ class ExtremaResult(_ListResult):
             )
 
         order = np.argsort(np.concatenate([self.minima.x, self.maxima.x]), kind="stable")
-        summary = [("extrema", f"{count} minima, {len(self.maxima)} maxima"), *self._summary()]
+        kinds = counted(count, "minimum", "minima"), counted(len(self.maxima), "maximum", "maxima")
+        summary = [("extrema", ", ".join(kinds)), *self._summary()]
         header = ("kind", self._problem.names[0], "value", "where")
         return _display.Table(summary, header, _display.abridged(order, row))
 

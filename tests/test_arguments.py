@@ -43,6 +43,54 @@ def test_variables_sort_naturally():
     assert found.x.tolist() == [2, 10]
 
 
+@pytest.mark.parametrize("formula", ["f(y, x) = y + 10*x", sp.Lambda((y, x), y + 10 * x)])
+def test_the_arguments_of_a_function_order_unnamed_bounds(formula):
+    assert th.minimize(formula, [(3, 4), (1, 2)]).fun == 13
+
+
+class Labelled:
+    """Like a pandas Series, which has items but is no mapping, and iterates over its values."""
+
+    def __init__(self, **entries):
+        self.items, self._values = entries.items, list(entries.values())
+
+    def __len__(self):
+        return len(self._values)
+
+    def __iter__(self):
+        return iter(self._values)
+
+
+def test_labels_are_heeded():
+    found = th.minimize(BOWL, Labelled(y=(3, 4), x=(0, 2)), x0=Labelled(x=0, y=4))
+    assert found.point == pytest.approx({x: 1, y: 3})
+    assert th.minimize(BOWL, Labelled(lo=3, hi=4)).x.tolist() == [3, 3]
+
+
+@pytest.mark.parametrize(
+    ("formula", "parameters"),
+    [("a*x", {"A": 3}), ("a*x", {"a": [1, 2]}), ("a[2]*x", {"a": [1, 2]})],
+)
+def test_a_missed_parameter_does_not_become_a_variable(formula, parameters):
+    with pytest.raises(th.TaylorHBAError, match="has no value"):
+        th.minimize(formula, (1, 2), parameters=parameters)
+
+
+def test_a_left_side_is_a_label_only_if_it_is_nothing_else():
+    assert th.roots("y = x - 1", (0, 5)).x == [1]
+    assert th.roots("x = 2", (0, 5)).x == [2]
+    assert th.roots("x = a", (0, 5), parameters={"a": 3}).x == [3]
+    assert th.roots("a = 2*x", (0, 5), parameters={"a": 8}).x == [4]
+
+
+def test_a_beam_with_a_singularity_function():
+    assert th.minimize(2 * sp.SingularityFunction(x, 1, 1) - x, (0, 3)).x == [1]
+
+
+def test_a_legacy_random_state():
+    assert th.minimize(x * y, (1, 2), rng=np.random.RandomState(1)).fun == 1
+
+
 def test_the_point_substitutes_into_the_users_symbols():
     u = sp.Symbol("u", positive=True)
     found = th.minimize(u - sp.log(u), {"u": (0, 5)})
@@ -98,6 +146,10 @@ def test_parameters_by_symbol_name_and_array():
         ("sqrt(x)", (-2, -1), "real and finite nowhere"),
         ("log(-1 - x**2 - y**2)", (-1, 1), "real and finite nowhere"),
         (x + sp.I, (0, 1), "not a real number"),
+        ("cos x + x**2", (0, 1), "argument in brackets"),
+        (sp.Sum(x * a * y, (a, 1, 10**5), (y, 1, 10**5)), (0, 1), "more than 1,000,000 terms"),
+        (sp.Sum(x * a, (a, 1, y)), (0, 1), "substitute whole numbers"),
+        (sp.Derivative(sp.sin(x**2), (x, 10**6)), (0, 1), "order above"),
         ("x < 1", (0, 1), "constraints="),
         ("y = x**2", {"x": (0, 1), "y": (0, 1)}, "constraints="),
         (lambda x: x**2, (0, 1), "call it on symbols"),
@@ -127,6 +179,9 @@ def test_a_bad_problem_names_its_cause(formula, bounds, message):
         ({"constraints": "x + y"}, "must be a relation"),
         ({"constraints": [x == y]}, "write Eq"),
         ({"constraints": "x + z <= 1"}, "z has no bounds"),
+        ({"constraints": "x <= 1 and y >= 0"}, "join conditions with &"),
+        ({"constraints": "x <= 1, y >= 0"}, "as a list"),
+        ({"constraints": {"type": "ineq", "fun": x}}, "g >= 0"),
         ({"constraints": 3}, "must be a relation"),
     ],
 )

@@ -16,6 +16,8 @@ CALLS = {
     "curve": lambda: th.minimize("sin(x) + sin(10*x/3)", (2.7, 7.5)),
     "map": lambda: th.maximize("x*y", (0, 1), constraints="x + y <= 1"),
     "slices": lambda: th.minimize("(x - y)**2 + (y - z)**2 + sin(3*z)", (-2, 2)),
+    "pinned": lambda: th.minimize("x*y**2", {"x": (1, 1), "y": (-1, 1)}),
+    "steep": lambda: th.minimize("gamma(x)", (0.1, 20)),
     "unbounded": lambda: th.minimize("x", (-inf, 0)),
     "infeasible": lambda: th.minimize("x", (0, 1), constraints="x >= 2"),
     "extrema": lambda: th.extrema("Max(sin(x), 0) + 1/x", (-inf, inf)),
@@ -89,6 +91,12 @@ def test_a_picture_marks_the_extrema_on_the_given_axes():
     ]
     for places in (found.minima.x, found.maxima.x):
         assert any(np.array_equal(places, x) for x in drawn)
+
+
+def test_a_map_stars_every_global_minimum():
+    ax = th.minimize("(x**2 + y - 11)**2 + (x + y**2 - 7)**2", (-6, 6)).plot()
+    (stars,) = (c for c in ax.collections if c.get_label() == "minimum")
+    assert len(stars.get_offsets()) == 4
 
 
 def test_a_name_stays_text():

@@ -40,6 +40,9 @@ def values(text, name="x"):
         ("2.*x.^2./(1+x);", "2*x*x/(1 + x)"),
         ("f(x) = x + 1", "x + 1"),
         ("y = x + 1", "x + 1"),
+        ("f(x) := 2ˣ + e⁻ˣ", "2**x + exp(-x)"),
+        ("np.sinc(x) + scipy.special.jn(1, x)", "sin(pi*x)/(pi*x) + besselj(1, x)"),
+        ("x [1 - x]", "x*(1 - x)"),
         ("f = @(x) x + 1;", "x + 1"),
         ("e^x + E", "exp(x) + exp(1)"),
         ("|x - 1| + ||x| - 2|", "Abs(x - 1) + Abs(Abs(x) - 2)"),
@@ -57,7 +60,9 @@ def test_a_name_with_bounds_is_a_variable(name):
     assert values(f"2*{name} + 1", name) == [1.6, 2.6]
 
 
-@pytest.mark.parametrize(("typed", "name"), [("θ", "theta"), ("lambda", "λ"), ("x₁", "x1")])
+@pytest.mark.parametrize(
+    ("typed", "name"), [("θ", "theta"), ("lambda", "λ"), ("x₁", "x1"), ("x_{12}", "x_12")]
+)
 def test_spellings_of_one_name(typed, name):
     assert values(f"2*{typed}", name) == [0.6, 1.6]
 
@@ -73,6 +78,15 @@ def test_decimals_are_exact():
         ("1/2x", "add brackets", 3),
         ("e^2x", "add brackets", 3),
         ("sin x", "brackets", 4),
+        ("x(2) + x(1)", "an index", 1),
+        ("x[-1]", "an index", 1),
+        ("x*10% + 3", "percentage", 4),
+        ("1¼ + x", "sum or a product", 1),
+        ("Log[10, x]", "base", 0),
+        ("sin⁻¹(x)", "asin", 0),
+        ("sind(x)", "degrees", 0),
+        ("x if x > 0 else 0", "Piecewise", 2),
+        (r"\frac{x}{2}", "LaTeX", 0),
         ("x 2", "operator is missing", 2),
         ("(x + 1", "never closed", 0),
         ("x + 1)", "closes no", 5),
@@ -119,9 +133,11 @@ def test_text_is_never_executed(tmp_path):
         ("(" * 50_000 + "x" + ")" * 50_000, "nested"),
         ("x + " + "7" * 200_000, "digits"),
         ("x+" * 10_000_001, "longer"),
+        ("x^" * 50_000 + "x", "nested"),
+        ("√" * 50_000 + "x", "nested"),
         ("legendre(10**9, x)", "whole number"),
     ],
-    ids=["tower", "exponent", "brackets", "digits", "length", "degree"],
+    ids=["tower", "exponent", "brackets", "digits", "length", "powers", "roots", "degree"],
 )
 def test_limits(text, limit):
     with pytest.raises(th.TaylorHBAError, match=limit):

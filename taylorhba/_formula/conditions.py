@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .definitions import both, compare, either
+from .definitions import FUNCTIONS, both, compare, either
 from .graph import Node
 
 
@@ -15,6 +15,11 @@ class Relation(NamedTuple):
     left: Node
     sign: str
     right: Node
+
+    @property
+    def excess(self) -> Node:
+        """What is negative where an inequality holds, and zero where an equation does."""
+        return self.right - self.left if ">" in self.sign else self.left - self.right
 
 
 @dataclass(frozen=True)
@@ -45,5 +50,14 @@ def joined(name: str, parts: list[Condition]) -> Condition:
     if name == "And":
         return Condition.all(parts)
     if name == "Or":
-        return Condition(either(*(part.truth for part in parts)))
+        return Condition(either(*(part.truth for part in parts)), _as_one_relation(parts))
     return Condition(parts[0].truth.apply("where", 0, 1))
+
+
+def _as_one_relation(choices: list[Condition]) -> tuple[Relation, ...]:
+    """The relation that holds if any choice does; none unless all are inequalities of one kind."""
+    signs = {r.sign.replace(">", "<") for choice in choices for r in choice.relations}
+    if signs not in ({"<"}, {"<="}) or not all(choice.relations for choice in choices):
+        return ()
+    worst = [FUNCTIONS["Max"](*(r.excess for r in choice.relations)) for choice in choices]
+    return (Relation(FUNCTIONS["Min"](*worst), signs.pop(), worst[0].graph.zero),)

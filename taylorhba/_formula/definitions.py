@@ -44,6 +44,10 @@ def _log(u: Node, base: Node | None = None) -> Node:
     return u.apply("log") if base is None else u.apply("log") / base.apply("log")
 
 
+def _sinc(u: Node) -> Node:
+    return u.apply("abs").apply("where", u.apply("sin") / u, 1)
+
+
 def _heaviside(u: Node, at_zero: Node | None = None) -> Node:
     return u.apply("where", 1, (-u).apply("where", 0, at_zero or HALF))
 
@@ -143,7 +147,8 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     "coth": lambda u: 1 / u.apply("tanh"),
     "sech": lambda u: 1 / u.apply("cosh"),
     "csch": lambda u: 1 / u.apply("sinh"),
-    "sinc": lambda u: u.apply("abs").apply("where", u.apply("sin") / u, 1),
+    "sinc": _sinc,
+    "sincpi": lambda u: _sinc(u.graph.pi * u),
     "log": _log,
     "log2": lambda u: _log(u, u.graph.number(2)),
     "log10": lambda u: _log(u, u.graph.number(10)),

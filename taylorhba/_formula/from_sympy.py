@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 from typing import Any
 
@@ -11,8 +12,8 @@ import sympy as sp
 
 from .._errors import TaylorHBAError
 from . import names
-from .conditions import Condition, Relation
-from .definitions import FUNCTIONS, arity, either, piecewise
+from .conditions import Condition, Relation, joined
+from .definitions import FUNCTIONS, arity, piecewise
 from .graph import Graph, Node
 from .operations import Operation
 from .precise import working_bits
@@ -21,6 +22,9 @@ from .tokens import canonical_name
 
 MAX_TERMS = 1_000_000
 """The most terms that one Sum or Product is written out to."""
+
+MAX_DERIVATIVES = 100
+"""The highest order of a Derivative that SymPy is asked to carry out."""
 
 _SYMBOLS = (sp.Symbol, sp.Indexed, sp.matrices.expressions.matexpr.MatrixElement)
 _CONSTANTS = {sp.pi: "pi", sp.E: "e", sp.oo: "oo", sp.EulerGamma: "EulerGamma"}
@@ -112,7 +116,7 @@ class SympyReader:
             if isinstance(e, sp.And):
                 return Condition.all(args)
             if isinstance(e, sp.Or):
-                return Condition(either(*truths))
+                return joined("Or", args)
             if isinstance(e, sp.Not | sp.ITE):
                 return Condition(truths[0].apply("where", *(truths[1:] or (0, 1))))
         raise TaylorHBAError(f"the condition {e} is not supported; write it with <, ==, & and |")
@@ -122,10 +126,10 @@ def _expanded(e: Any) -> Any:
     """`e` with its outermost Sum, Lambda, Poly, matrix product or the like written out."""
     if isinstance(e, sp.Sum | sp.Product):
         *inner, (index, first, last) = e.limits
-        if not (first.is_Integer and last.is_Integer and abs(last - first) < MAX_TERMS):
-            raise TaylorHBAError(
-                f"a {type(e).__name__} needs whole-number limits and under {MAX_TERMS:,} terms"
-            )
+        if not (first.is_Integer and last.is_Integer):
+            raise TaylorHBAError(f"substitute whole numbers for the limits of a {type(e).__name__}")
+        if _count_terms(e) > MAX_TERMS:
+            raise TaylorHBAError(f"a {type(e).__name__} has more than {MAX_TERMS:,} terms")
         if last < first:
             return _expanded(e.doit())
         term = e.func(e.function, *inner) if inner else e.function
@@ -134,6 +138,10 @@ def _expanded(e: Any) -> Any:
         return _expanded(whole)
     if isinstance(e, sp.Lambda):
         return _expanded(e.expr)
+    if isinstance(e, sp.SingularityFunction):
+        return e.rewrite(sp.Piecewise)
+    if isinstance(e, sp.Derivative) and (e.derivative_count > MAX_DERIVATIVES) is sp.true:
+        raise TaylorHBAError(f"a Derivative is of an order above {MAX_DERIVATIVES}")
     if isinstance(e, sp.Poly):
         return e.as_expr()
     if isinstance(e, sp.UnevaluatedExpr):
@@ -150,6 +158,13 @@ def _expanded(e: Any) -> Any:
             raise TaylorHBAError(f"SymPy cannot evaluate {e}; give it in closed form")
         return done if entry and done.func is e.func else _expanded(done)
     return e
+
+
+def _count_terms(e: Any) -> int:
+    """The terms of a Sum or Product, times those of the largest within it, as far as is known."""
+    lengths = (abs(last - first) + 1 for _, first, last in e.limits)
+    inner = max(map(_count_terms, e.function.atoms(sp.Sum, sp.Product)), default=1)
+    return inner * math.prod(int(length) for length in lengths if length.is_Integer)
 
 
 class _Foreign(Operation):

@@ -21,6 +21,23 @@ CONSTANTS: dict[str, Callable[[Graph], Node]] = {
 RELATIONS = {"Eq": "==", "Ne": "!=", "Lt": "<", "Le": "<=", "Gt": ">", "Ge": ">="}
 LOGIC = ("And", "Or", "Not", "Piecewise", "where")
 
+KEYWORDS = {
+    **dict.fromkeys(("and", "or", "not"), "; join conditions with &, | and ~"),
+    **dict.fromkeys(("if", "else"), "; write Piecewise((a, condition), (b, True))"),
+}
+HINTS = KEYWORDS | {
+    "%": "; write a percentage as a decimal, a remainder as Mod(a, b), and a comment after #",
+    "\\": "; LaTeX is not read, so write a/b, sqrt(x) and sin(x)",
+    "=": "; it needs a left side",
+}
+"""What to add to the message when one of these stands where it cannot."""
+
+_FALSE_FRIENDS = {
+    **{f"{name}d": f"for degrees, write {name}(pi*x/180)" for name in ("sin", "cos", "tan")},
+    "lg": "write log10 or log2",
+    "fmod": "Mod(a, b) is like it, but has the sign of b",
+}
+
 _ALIASES = {
     **{"ln": "log", "fabs": "Abs", "absolute": "Abs", "sgn": "sign", "ceil": "ceiling"},
     **{"maximum": "Max", "minimum": "Min", "power": "Pow", "lgamma": "loggamma"},
@@ -51,7 +68,7 @@ def unknown_function(name: str, variables: Collection[str]) -> str:
     for variable in variables:
         if name.startswith(variable) and function_named(name[len(variable) :]):
             hint = f"did you mean {variable}*{name[len(variable) :]}?"
-    return f"unknown function {name!r}; {hint}"
+    return f"unknown function {name!r}; {_FALSE_FRIENDS.get(name, hint)}"
 
 
 def suggestion(name: str, variables: Collection[str]) -> str | None:

@@ -15,7 +15,11 @@ from . import names
 from .conditions import Condition, Relation, joined
 from .definitions import FUNCTIONS, arity, piecewise
 from .graph import Graph, Node
+from .heading import without_heading
 from .tokens import MAX_NESTING, TOO_DEEP, Token, decimal, error_at, tokenize
+
+MAX_TOWER = 100
+"""Powers of powers, or roots of roots, that are written without brackets."""
 
 _CLOSES = {"(": ")", "[": "]", "{": "}", "（": "）"}
 _COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!=", "="})
@@ -41,6 +45,8 @@ class Parser:
     """None if the variables are not known yet; then x(x - 1) is a product and foo(x) an error."""
     reserved: set[str] = field(default_factory=set)
     """The names that were read as constants or functions."""
+    signature: list[str] = field(default_factory=list)
+    """The arguments that a heading such as "f(x, y) =" names."""
 
     def fail(self, at: int, message: str) -> TaylorHBAError:
         """An error that points into the text."""
@@ -48,7 +54,7 @@ class Parser:
 
     def parse(self) -> Node | Condition:
         """The formula or condition that the text states."""
-        tokens = _without_heading(tokenize(self.text))
+        tokens, self.signature = without_heading(tokenize(self.text))
         if not tokens:
             raise TaylorHBAError("the formula is empty")
         items: list[Any] = []
@@ -91,18 +97,31 @@ class Parser:
         powered = len(outer) > 2 and outer[-2].kind == "**" and self._function(outer[-3], True)
         function = powered or (outer and self._function(outer[-1], False))
         if not function:
+            if outer and outer[-1].kind == "name":
+                self._check_is_no_index(outer[-1], opening, inside.items[:-1])
             value = arguments[0] if len(arguments) == 1 else _Group(arguments, inside)
             outer.append(_Item("value", value, opening.at))
             return
         power = _Flat(self, outer[-1:], opening.at).arguments()[0] if powered else None
         at = outer[-3 if powered else -1].at
         del outer[-3 if powered else -1 :]
+        if function == "log" and opening.text == "[" and len(arguments) == 2:
+            raise self.fail(at, "which of these is the base? Write log(x)/log(base)")
         result = self._call(function, arguments, inside, at)
         if power is not None:
             if not (isinstance(power, Node) and power.op == "number" and power.value > 0):
-                raise self.fail(at, f"write this power after the bracket, as in {function}(x)^2")
+                raise self.fail(
+                    at, f"write {function}(x)^n for a power; an inverse is like asin(x)"
+                )
             result = inside.number(result, at) ** power
         outer.append(_Item("value", result, at))
+
+    def _check_is_no_index(self, name: Token, opening: Token, inside: list[Any]) -> None:
+        """A name before a bracket is a factor, but x(2) and x[k] were hardly meant as products."""
+        lone_number = len(inside) == 1 and inside[0].kind == "number" and inside[0].text.isdigit()
+        if lone_number or (opening.text == "[" and not self.text[opening.at - 1].isspace()):
+            hint = f"write an index as a whole number, {name.text}[2], and a product with *"
+            raise self.fail(opening.at, hint)
 
     def _function(self, item: Any, only_known: bool) -> str | None:
         """The function that `item` names, given that a bracket follows."""
@@ -152,22 +171,6 @@ def _has_condition(items: list[Any]) -> bool:
     return isinstance(items[-1].text, Condition)
 
 
-def _without_heading(tokens: list[Token]) -> list[Token]:
-    """Drop a closing semicolon, and a leading "f(x, y) =" or MATLAB's "f = @(x)"."""
-    while tokens and tokens[-1].kind == ";":
-        tokens.pop()
-    kinds = [token.kind for token in tokens]
-    for k, kind in enumerate(kinds):
-        if kind not in ("name", ",", "(", ")", "=", "@", ":"):
-            break
-        if kind == "=" and kinds[:2] == ["name", "("] and kinds[k - 1] == ")":
-            if not names.function_named(tokens[0].text):
-                return tokens[k + 1 :]
-        elif kind == ")" and "@" in kinds[:3]:
-            return tokens[k + 1 :]
-    return tokens
-
-
 @dataclass(frozen=True)
 class _Group:
     """Several values in one bracket, which only Piecewise accepts."""
@@ -206,7 +209,9 @@ class _Flat:
         if not values:
             raise self.parser.fail(self.items[-1].at, "this bracket is empty")
         comma = next(item for item in self.items if item.kind == ",")
-        raise self.parser.fail(comma.at, "unexpected comma; write decimals with a point, as in 1.5")
+        hint = "write decimals with a point, as in 1.5"
+        hint = "give constraints as a list" if isinstance(values[0], Condition) else hint
+        raise self.parser.fail(comma.at, "unexpected comma; " + hint)
 
     def arguments(self) -> list[Any]:
         """All the comma-separated values."""
@@ -223,7 +228,8 @@ class _Flat:
     def _unexpected(self, item: Any) -> TaylorHBAError:
         if item.kind == "end":
             return self.parser.fail(item.at, "a number or a name is missing here")
-        return self.parser.fail(item.at, f"unexpected {item.text!r} in the formula")
+        hint = names.HINTS.get(item.text, "") if isinstance(item.text, str) else ""
+        return self.parser.fail(item.at, f"unexpected {item.text!r} in the formula{hint}")
 
     def _logic(self, sign: str) -> Any:
         at = self.items[self.k].at
@@ -261,6 +267,8 @@ class _Flat:
         factors, divided = [first], False
         while True:
             item = self.items[self.k]
+            if item.kind == "%" and self.items[self.k + 1].kind in ("+", "-"):
+                raise self._unexpected(item)
             if item.kind in ("*", "/", "%", "//"):
                 self.k += 1
                 divided = item.kind != "*"
@@ -299,8 +307,7 @@ class _Flat:
             raise self.parser.fail(item.at, "this could mean (e^a)*b or e^(a*b); add brackets")
 
     def _is_bare_function(self, item: Any) -> bool:
-        declared = self.parser.declared
-        return declared is not None and item.text not in declared and item.text in _NEEDS_BRACKET
+        return item.text in _NEEDS_BRACKET and item.text not in (self.parser.declared or ())
 
     def _power(self) -> tuple[bool, Any]:
         """A signed tower a**b**c, as (whether it is negated, its value)."""
@@ -310,6 +317,8 @@ class _Flat:
             tower.append((self._signs(), self._operand()))
             self.number(tower[-1][1], item.at)
             self.number(tower[-2][1], item.at)
+            if len(tower) > MAX_TOWER:
+                raise self.parser.fail(item.at, f"powers are nested more than {MAX_TOWER} deep")
         negative, value = tower.pop()
         while tower:
             exponent = -value if negative else value
@@ -328,6 +337,8 @@ class _Flat:
         prefixes = []
         while (item := self.items[self.k]).kind in ("√", "∛", "~"):
             prefixes.append(item)
+            if len(prefixes) > MAX_TOWER:
+                raise self.parser.fail(item.at, f"roots are nested more than {MAX_TOWER} deep")
             self.k += 1
         self.k += 1
         value: Any
@@ -335,7 +346,7 @@ class _Flat:
             value = item.text
         elif item.kind == "number":
             value = self.graph.number(decimal(item.text))
-        elif item.kind == "name":
+        elif item.kind == "name" and item.text not in names.KEYWORDS:
             value = self._name(item.text)
         else:
             raise self._unexpected(item)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -24,6 +24,8 @@ class Reading(NamedTuple):
     """The user's SymPy symbol for each name, if there are any."""
     reserved: set[str]
     """The names in a text that were taken for constants or functions."""
+    signature: Sequence[str] = ()
+    """The names of the arguments in order, if the formula came as f(x, y) or as a Lambda."""
 
 
 def is_sympy(value: Any) -> bool:
@@ -42,13 +44,14 @@ def read(source: Any, graph: Graph, declared: Collection[str] | None, role: str)
     """Read `source`; `role` is what to call it in a message."""
     if isinstance(source, str):
         parser = Parser(source, graph, declared)
-        return Reading(parser.parse(), {}, parser.reserved)
+        return Reading(parser.parse(), {}, parser.reserved, parser.signature)
     if is_sympy(source):
         from .from_sympy import SympyReader  # here, so that text alone never imports SymPy
 
         reader = SympyReader(graph)
         hashable = source.as_immutable() if hasattr(source, "as_immutable") else source
-        return Reading(reader.read(hashable), reader.symbols, set())
+        arguments = source.variables if type(source).__name__ == "Lambda" else ()
+        return Reading(reader.read(hashable), reader.symbols, set(), [*map(name_of, arguments)])
     if is_number(source):
         return Reading(exact_number(source, graph), {}, set())
     kind = type(source).__name__
@@ -59,6 +62,8 @@ def read(source: Any, graph: Graph, declared: Collection[str] | None, role: str)
             "taylorhba differentiates the formula, so it must see it. Write it with SymPy's "
             "functions and call it on symbols, as in f(sympy.Symbol('x')), or give it as text"
         )
+    elif isinstance(source, Mapping) or hasattr(source, "lb"):
+        hint = "write SciPy's constraints as relations, such as g >= 0 or Eq(h, 0)"
     elif hasattr(source, "__len__"):
         hint = (
             "give one formula. For a fit, sum over the data: "

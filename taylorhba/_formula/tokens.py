@@ -32,22 +32,34 @@ _SAME = {
     **dict.fromkeys(["·", "⋅", "∙", "•", "×", "∗", "＊", ".*"], "*"),
     **dict.fromkeys(["÷", "∕", "⁄", "./"], "/"),
     **dict.fromkeys(["^", "ˆ", ".^"], "**"),
-    **{"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "~=": "!=", "&&": "&"},
+    **{"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "~=": "!=", "&&": "&", ":=": "="},
     **{"＋": "+", "（": "(", "）": ")", "[": "(", "]": ")", "{": "(", "}": ")"},
 }
-_SUPER = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
+_SUPER = "¹²³" + "".join(
+    character
+    for start, stop in ((0x02B0, 0x0300), (0x1D2C, 0x1DC0), (0x2070, 0x2080))
+    for character in map(chr, range(start, stop))
+    if unicodedata.decomposition(character).startswith("<super>")
+)
 _FRACTIONS = "¼½¾⅓⅔⅕⅙⅛"
 _LETTER = rf"[^\W\d{_SUPER}{_FRACTIONS}πˆ]"
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _TOKEN = re.compile(
     r"(?:[\s\u200b\u2061\u2062\ufeff]|\#[^\n\r]*|\\(?=[\r\n])|\.\.\.(?=\s))*+(?:"
-    r"(?P<sign>\*\*|//|[<>=!~]=|&&|\.[*/^]|[-+*/(),^])"
+    r"(?P<sign>\*\*|//|[<>=!~:]=|&&|\.[*/^]|[-+*/(),^])"
     rf"|(?P<number>(?:{_DIGITS}(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
-    r"|(?:(?:np|numpy|math|sp|sym|sympy|mp|mpmath|scipy\.special|special|Math)\.)?"
-    rf"(?P<name>π|∞|{_LETTER}(?:{_LETTER}|[0-9])*(?:\[\s*[0-9]+\s*(?:,\s*[0-9]+\s*)*\])*)"
+    r"|(?:(?P<module>np|numpy|math|sp|sym|sympy|mp|mpmath|scipy\.special|special|Math)\.)?"
+    rf"(?P<name>π|∞|{_LETTER}(?:{_LETTER}|[0-9]|(?<=_)\{{\w+\}})*"
+    r"(?:\[\s*[0-9]+\s*(?:,\s*[0-9]+\s*)*\])*)"
     rf"|(?P<power>[{_SUPER}]+)|(?P<fraction>[{_FRACTIONS}])|(?P<other>.)|\Z)",
     re.DOTALL,
 )
+_OTHER_MEANINGS = {
+    **{(module, "sinc"): "sincpi" for module in ("np", "numpy", "special", "scipy.special")},
+    **{(module, f"{b}n"): f"bessel{b}" for module in ("special", "scipy.special") for b in "jy"},
+}
+"""The functions that NumPy and SciPy name as SymPy does, but define otherwise."""
+
 _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)$")
 
 
@@ -72,6 +84,7 @@ def error_at(text: str, at: int, message: str) -> TaylorHBAError:
 @lru_cache(maxsize=1024)
 def canonical_name(name: str) -> str:
     """One spelling for names that mean the same: a Greek letter and its name, x₁ and x1."""
+    name = name.replace("{", "").replace("}", "") if "_{" in name else name
     if "[" in name:
         name = "".join(name.split()).replace("][", ",")
     if name.isascii():
@@ -128,10 +141,13 @@ def tokenize(text: str) -> list[Token]:
             break
         word, at = match[kind], match.start(kind)
         if kind == "name":
+            word = _OTHER_MEANINGS.get((match["module"], word), word)
             tokens.append(Token(kind, canonical_name(word), at))
         elif kind == "number":
             tokens.append(Token(kind, word, at))
         elif kind in ("power", "fraction"):
+            if kind == "fraction" and tokens and tokens[-1].kind == "number":
+                raise error_at(text, at, "this could be a sum or a product; write + or *")
             plain = unicodedata.normalize("NFKC", word)
             tokens += [Token("**", word, at)] * (kind == "power") + [Token("(", "(", at)]
             tokens += [token._replace(at=at) for token in tokenize(plain)] + [Token(")", ")", at)]
