@@ -181,3 +181,37 @@ def test_digits_need_arb():
     proof = th.roots("x**2 - 2", (0, 2), digits=30, certify=True).certificate
     assert (proof.proved, proof.enclosures) == (False, (None,))
     assert "taylorhba[arb]" in proof.message
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["x/x", "atan2(0, x)", "Min(1, 1/(2*x)**2)", "Piecewise((1, x < 0), (log(x), True))"],
+)
+def test_a_flat_stretch_beside_an_undefined_point_refutes_no_list(formula):
+    result = th.extrema(formula, (-1, 1), certify=True)
+    assert (result.status, result.unresolved) == (th.Status.CONVERGED, ())
+    assert any(lo < 0 < hi for lo, hi in result.certificate.undecided)
+
+
+@pytest.mark.parametrize("formula", ["x", "(x - 1)**2", "floor(x)"])
+def test_intervals_of_the_range_may_touch(formula):
+    bounds = {"x": sp.Union(sp.Interval.Ropen(0, 1), sp.Interval.Lopen(1, 2))}
+    result = th.extrema(formula, bounds, certify=True)
+    assert (result.success, result.certificate.proved) == (True, True)
+    assert not recertified(result, minima=table(list(result.maxima))).certificate.proved
+
+
+@needs_arb
+@pytest.mark.parametrize("x", [mpmath.inf, mpmath.nan])
+def test_with_digits_a_root_must_be_a_number(x):
+    result = th.roots("x - 1", (0, 1), digits=20)
+    assert not recertified(result, x=np.array([x])).certificate.proved
+
+
+@needs_arb
+@pytest.mark.parametrize("factor", ["0.9999999", "1.0000001"])
+def test_the_enclosure_of_a_rounded_end_holds_it(factor):
+    x = mpmath.pi * mpmath.mpf(factor)
+    result = recertified(th.roots("sin(x)", (1, "pi"), digits=5), x=np.array([x]))
+    ((lo, hi),) = result.certificate.enclosures
+    assert lo <= min(x, math.pi) and max(x, mpmath.pi) <= hi

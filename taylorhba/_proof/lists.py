@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -26,6 +27,9 @@ RADII = EPS * np.array([0, 1, 4, 16, 256, 2**12, 2**16])
 """The relative radii tried for an enclosure, before ACCURACY itself."""
 
 Interval = tuple[Any, Any]
+
+Key = tuple[Any, ...]
+"""A row of `Events`."""
 
 
 class Entry(NamedTuple):
@@ -94,33 +98,64 @@ def audit(cover: Cover, entries: Sequence[Entry], digits: int | None) -> Audit:
     events = turns_in(cells)[0] if cover.line.extrema else roots_in(cells)
     points = [point for entry in entries for point in (entry.start, entry.stop)]
     doubles = np.array(points, dtype=float)
-    rows = np.searchsorted(cells.lo, doubles, side="right").clip(min=1) - 1
+    keys = list(zip(*(column.tolist() for column in events), strict=True))
+    claims, rows = _claims(entries, doubles, cells, keys)
     if digits is None:
         located = _located(cover, take(cells, rows), doubles)
     else:
         located = _located_to_digits(cover, take(cells, rows), points, digits)
-    # A limit from both sides is two events, which may be listed as one entry or as two.
-    keys = list(zip(*(column.tolist() for column in events), strict=True))
-    spare, listed = Counter(keys), set()
-    enclosures: list[Interval | None] = []
-    for k, entry in enumerate(entries):
-        start, stop = located[2 * k : 2 * k + 2]
-        first, last = rows[2 * k : 2 * k + 2].tolist()
-        key = (entry.kind, first, last, entry.attained, entry.attained and entry.endpoint)
-        if start and stop and spare[key]:
-            spare[key] -= 1
-            listed.add(key)
-            enclosures.append((start[0], stop[1]))
-        else:
-            enclosures.append(None)
+    enclosures = [
+        (start[0], stop[1]) if claim and start and stop else None
+        for claim, start, stop in zip(claims, located[::2], located[1::2], strict=True)
+    ]
+    listed = set(itertools.compress(claims, enclosures))
+    absent = take(events, np.array([key not in listed for key in keys], dtype=bool))
+    absent = take(absent, absent.attained | _is_due(cover, cells, absent))
     unknown = ~cells.decided
     if not cover.line.extrema:  # a stretch of roots is no list
         unknown |= (cells.moves[:, ::3] == 0).any(axis=1)
-    absent = take(events, np.array([key not in listed for key in keys], dtype=bool))
-    absent = take(absent, absent.attained | _is_due(cover, cells, absent))
-    missed = zip(cells.lo[absent.first].tolist(), cells.hi[absent.last].tolist(), strict=True)
-    gaps = zip(cells.lo[unknown].tolist(), cells.hi[unknown].tolist(), strict=True)
-    return Audit(enclosures, list(gaps), list(missed))
+    gaps = list(zip(cells.lo[unknown].tolist(), cells.hi[unknown].tolist(), strict=True))
+    doubtful = _is_at_flat_hole(cells, absent)
+    gaps += _extents(cells, take(absent, doubtful))
+    return Audit(enclosures, gaps, _extents(cells, take(absent, ~doubtful)))
+
+
+def _claims(
+    entries: Sequence[Entry], x: Floats, cells: Cells, keys: list[Key]
+) -> tuple[list[Key | None], Ints]:
+    """The event that each entry stands for, if any, and the cells of its start and stop in `x`.
+
+    Where two intervals of the range touch, a point has a cell in each. A limit from both sides is
+    two events, which may be listed as one entry or as two.
+    """
+    right = np.searchsorted(cells.lo, x, side="right").clip(min=1) - 1
+    left = np.minimum(np.searchsorted(cells.hi, x), right)
+    choices = list(zip(right.tolist(), left.tolist(), strict=True))
+    spare = Counter(keys)
+    claims: list[Key | None] = [None] * len(entries)
+    for k, entry in enumerate(entries):
+        for first, last in itertools.product(*choices[2 * k : 2 * k + 2]):
+            key = (entry.kind, first, last, entry.attained, entry.attained and entry.endpoint)
+            if spare[key]:
+                spare[key] -= 1
+                claims[k], right[2 * k : 2 * k + 2] = key, (first, last)
+                break
+    return claims, right
+
+
+def _extents(cells: Cells, events: Events) -> list[Interval]:
+    return list(zip(cells.lo[events.first].tolist(), cells.hi[events.last].tolist(), strict=True))
+
+
+def _is_at_flat_hole(cells: Cells, events: Events) -> Bools:
+    """Whether each event reaches a lone undefined point that has a flat stretch beside it.
+
+    The cover ends the domain there. A list compares the limits on the two sides instead, and so may
+    rightly lack the event, or carry the stretch on.
+    """
+    sides = cells.moves[:, ::3]
+    hole = (cells.at == FREE) & (sides != FREE).all(axis=1) & (sides == 0).any(axis=1)
+    return np.asarray(hole[events.first] | hole[events.last])
 
 
 def _is_due(cover: Cover, cells: Cells, limits: Events) -> Bools:
@@ -167,14 +202,16 @@ def _located_to_digits(
     with working_bits(bits + POINT_BITS) as mp:
         for x, lo, hi, number in zip(points, cells.lo, cells.hi, cells.locator, strict=True):
             if x in found or not mp.isfinite(x) or number == NOWHERE:
-                found.setdefault(x, None if mp.isfinite(x) else (x, x))
+                found.setdefault(x, (x, x) if mp.isinf(x) and x in (lo, hi) else None)
                 continue
             unit = mp.ldexp(1, (mp.mag(x) if x else 0) - bits)
             trials = [(mp.fsub(x, r * unit), mp.fadd(x, r * unit)) for r in (0, 1, 4)]
             trials = [(max(a, mp.mpf(lo)), min(b, mp.mpf(hi))) for a, b in trials]
             precisions = (bits + POINT_BITS, 4 * bits + POINT_BITS)
             brackets = (_first_bracket(cover, number, trials, p) for p in precisions)
-            found[x] = next(filter(None, brackets), None)
+            bracket = next(filter(None, brackets), None)
+            # A rounded end of the range may lie just outside its cell.
+            found[x] = bracket and (min(bracket[0], x), max(bracket[1], x))
     return [found[x] for x in points]
 
 
