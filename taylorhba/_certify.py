@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -18,7 +19,7 @@ from ._proof.certificate import Certificate
 from ._proof.cover import Cover
 from ._proof.family import Part
 from ._proof.line import Line
-from ._proof.optimum import Bracket, allowance, bracket_minimum, is_tight
+from ._proof.optimum import Bracket, allowance, bracket_minimum, combined, is_tight
 from ._proof.regions import Region
 from ._proof.statement import statement_of
 from ._results import ExtremaResult, OptimizeResult, Result, RootsResult
@@ -37,6 +38,12 @@ gap; a smaller gain is the search's own rounding."""
 
 SAME_BASIN = 1e-3
 """An optimum within this share of each range of a better point is dropped from the list."""
+
+DIGITS_WORK = 10**8
+"""The work spent, once the gap is closed, on rivals that would change the digits asked for."""
+
+FINEST_GAP = 1e-300
+"""Gaps are doubles, so rivals are sought no closer than this."""
 
 _REFUSALS = (NotCoveredError, TaylorHBAError)
 """The second is the graph's refusal of a vast power, which exact parameters can lead to."""
@@ -63,18 +70,30 @@ def _certified_optimum(result: OptimizeResult, task: Task, gap: float) -> Optimi
     problem = result._problem
     # A run that was stopped, or has no finite answer, gets only the cheapest bounds.
     budget = Budget(replace(task, deadline=-math.inf) if result.status in _BRIEF else task)
+    finest = min(gap, _gap_of_digits(result))
     try:
         model, spans = statement_of(problem, budget)
-        bracket = bracket_minimum(_parts(model), spans, result.x.astype(float), gap, budget)
+        enclose = partial(bracket_minimum, _parts(model), spans, result.x.astype(float))
+        bracket = enclose(gap, budget)
+        if finest < gap and is_tight(bracket.lower, bracket.upper, gap) and not budget.exhausted:
+            budget.limit(DIGITS_WORK)
+            bracket = combined(bracket, enclose(finest, budget))
     except _REFUSALS as error:
         bracket = Bracket(-math.inf, math.inf, result.x, (_whole(problem),), str(error))
-    if _is_refuted(result, bracket, gap):
-        result = _corrected(result, bracket, task)
+    if _is_refuted(result, bracket, gap) or _is_refuted(result, bracket, finest):
+        result = _corrected(result, bracket, task, finest)
     certificate = _certificate(result, bracket, gap)
     if certificate.proved and result.status in _UNFINISHED:
         status = Status.CONVERGED if len(result.funl) else Status.INFEASIBLE
         result = replace(result, status=status, message=_FINISHED)
     return replace(result, certificate=certificate)
+
+
+def _gap_of_digits(result: OptimizeResult) -> float:
+    """The gap that the last digit of `fun` stands for; infinite unless digits are claimed."""
+    if result.digits is None or not result.success:
+        return math.inf
+    return max(10.0**-result.digits * min(1.0, abs(float(result.fun)) or 1.0), FINEST_GAP)
 
 
 def _whole(problem: Problem) -> Region:
@@ -95,7 +114,7 @@ def _parts(model: Model) -> list[Part]:
 
 def _is_refuted(result: OptimizeResult, bracket: Bracket, gap: float) -> bool:
     """Whether the proof has a better point, or shows `fun` to be too good or no mere limit."""
-    fun, allowed = result._problem.sense * result.fun, allowance(gap, bracket.upper)
+    fun, allowed = _signed(result._problem.sense, result.fun), allowance(gap, bracket.upper)
     if not bracket.upper < math.inf or (fun == -math.inf and bracket.lower == -math.inf):
         return False
     rounding = _rounding(result)
@@ -112,7 +131,7 @@ def _rounding(result: OptimizeResult) -> Any:
     return abs(result.fun) * (4 * EPS if result.digits is None else 10.0 ** (1 - result.digits))
 
 
-def _corrected(result: OptimizeResult, bracket: Bracket, task: Task) -> OptimizeResult:
+def _corrected(result: OptimizeResult, bracket: Bracket, task: Task, gap: float) -> OptimizeResult:
     """The result, led by the proof's point."""
     problem = result._problem
     x, fun, attained = _polished(problem, bracket, task)
@@ -134,7 +153,19 @@ def _corrected(result: OptimizeResult, bracket: Bracket, task: Task) -> Optimize
         return corrected
     from ._digits import with_digits
 
-    return with_digits(corrected, result.digits, task)
+    refined = with_digits(corrected, result.digits, task)
+    if not _is_refuted(refined, bracket, gap):
+        return refined
+    # The refinement searches each line afresh, and can miss the point again.
+    public = np.frompyfunc(_public, 1, 1)
+    return replace(
+        corrected,
+        xl=public(corrected.xl),
+        funl=public(corrected.funl),
+        digits=result.digits,
+        status=Status.INACCURATE,
+        message=f"{corrected.message}; its digits are not confirmed",
+    )
 
 
 def _polished(problem: Problem, bracket: Bracket, task: Task) -> tuple[Floats, float, bool]:

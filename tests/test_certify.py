@@ -235,6 +235,31 @@ def test_a_gap_beyond_doubles():
     assert 0 < proof.upper - proof.lower < 1e-45 * 1.04
 
 
+@needs_arb
+def test_a_right_answer_is_not_corrected_for_its_digits():
+    result = th.minimize("x**2 + 1/x", (0.1, 3), digits=40, gap=1e-35, certify=True)
+    assert result.certificate.proved
+    assert "missed" not in result.message
+
+
+@pytest.mark.parametrize("lead", ["1e-8", pytest.param("1e-20", marks=needs_arb)])
+def test_a_rival_within_the_gap_changes_the_digits(lead):
+    found = th.minimize("(x - 1)**2 + (x - y)**2 + 1", (-2, 2), digits=30, effort=0.1)
+    problem = pose(f"(x**2 - 1)**2 + (x - y)**2 + 1 - {lead}*(x - 1)**2", (-2, 2))
+    result = recertified(found, _problem=problem)
+    assert result.certificate.proved
+    assert result.x.astype(float) == pytest.approx([-1, -1])
+    assert float(1 - result.fun) == pytest.approx(4 * float(lead), rel=1e-6, abs=0)
+
+
+def test_a_rival_that_the_refinement_loses_is_kept_unproved(monkeypatch):
+    found = th.minimize("(x - 1)**2 + 1", (-2, 2), digits=30)
+    monkeypatch.setattr("taylorhba._digits.with_digits", lambda *_: found)
+    result = recertified(found, _problem=pose("(x**2 - 1)**2 + 1 - 1e-8*(x - 1)**2", (-2, 2)))
+    assert (result.status, result.certificate.proved) == (th.Status.INACCURATE, False)
+    assert float(result.x[0]) == pytest.approx(-1)
+
+
 def test_digits_that_are_not_confirmed_are_not_proved():
     result = th.minimize(CAMEL, (-3, 3), digits=30, certify=True)
     assert result.certificate.proved

@@ -32,6 +32,10 @@ class Budget:
         """Count work that was done."""
         self._work -= work
 
+    def limit(self, work: float) -> None:
+        """Allow no more than this from now on, however much time is left."""
+        self._work = min(self._work, work)
+
     @property
     def exhausted(self) -> bool:
         """Whether it is time to stop."""

@@ -42,6 +42,16 @@ class Bracket(NamedTuple):
     """True if a minimiser certainly exists."""
 
 
+def combined(first: Bracket, second: Bracket) -> Bracket:
+    """All that two brackets of one minimum tell."""
+    return first._replace(
+        lower=max(first.lower, second.lower),
+        upper=min(first.upper, second.upper),
+        point=second.point if second.upper < first.upper else first.point,
+        attained=first.attained or second.attained,
+    )
+
+
 def allowance(gap: float, value: Any) -> Any:
     """The width that counts as proved."""
     return gap * max(1, abs(value)) if abs(value) < math.inf else gap
