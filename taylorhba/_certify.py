@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
@@ -15,6 +16,7 @@ from ._line.task import Task
 from ._problem import Model, Problem
 from ._proof import balls, lists
 from ._proof.budget import Budget, NotCoveredError
+from ._proof.candidate import Inspector
 from ._proof.certificate import Certificate
 from ._proof.cover import Cover
 from ._proof.family import Part
@@ -71,22 +73,38 @@ def _certified_optimum(result: OptimizeResult, task: Task, gap: float) -> Optimi
     # A run that was stopped, or has no finite answer, gets only the cheapest bounds.
     budget = Budget(replace(task, deadline=-math.inf) if result.status in _BRIEF else task)
     finest = min(gap, _gap_of_digits(result))
+    accepts: Callable[[Floats], bool] = _any_point
     try:
         model, spans = statement_of(problem, budget)
         enclose = partial(bracket_minimum, _parts(model), spans, result.x.astype(float))
         bracket = enclose(gap, budget)
-        if finest < gap and is_tight(bracket.lower, bracket.upper, gap) and not budget.exhausted:
-            budget.limit(DIGITS_WORK)
-            bracket = combined(bracket, enclose(finest, budget))
+        if is_tight(bracket.lower, bracket.upper, gap):
+            if finest < gap and not budget.exhausted:
+                budget.limit(DIGITS_WORK)
+                bracket = combined(bracket, enclose(finest, budget))
+            accepts = Inspector(model, bracket, gap, budget).accepts
     except _REFUSALS as error:
         bracket = Bracket(-math.inf, math.inf, result.x, (_whole(problem),), str(error))
-    if _is_refuted(result, bracket, gap) or _is_refuted(result, bracket, finest):
-        result = _corrected(result, bracket, task, finest)
+
+    def is_wrong(answer: OptimizeResult) -> bool:
+        if any(_is_refuted(answer, bracket, each) for each in {gap, finest}):
+            return True
+        return answer.attained and bracket.attained and not accepts(answer.x.astype(float))
+
+    if is_wrong(result):
+        corrected = _corrected(result, _polished(problem, bracket, task, accepts))
+        if result.digits is not None:
+            corrected = _with_digits_again(corrected, result.digits, task, is_wrong)
+        result = corrected
     certificate = _certificate(result, bracket, gap)
     if certificate.proved and result.status in _UNFINISHED:
         status = Status.CONVERGED if len(result.funl) else Status.INFEASIBLE
         result = replace(result, status=status, message=_FINISHED)
     return replace(result, certificate=certificate)
+
+
+def _any_point(_: Floats) -> bool:
+    return True
 
 
 def _gap_of_digits(result: OptimizeResult) -> float:
@@ -131,14 +149,14 @@ def _rounding(result: OptimizeResult) -> Any:
     return abs(result.fun) * (4 * EPS if result.digits is None else 10.0 ** (1 - result.digits))
 
 
-def _corrected(result: OptimizeResult, bracket: Bracket, task: Task, gap: float) -> OptimizeResult:
+def _corrected(result: OptimizeResult, leader: tuple[Floats, float, bool]) -> OptimizeResult:
     """The result, led by the proof's point."""
     problem = result._problem
-    x, fun, attained = _polished(problem, bracket, task)
+    x, fun, attained = leader
     xl, funl = result.xl.astype(float), problem.sense * result.funl.astype(float)
     kept = (funl >= fun) & (np.abs(xl - x) > SAME_BASIN * problem.box.width).any(axis=1)
     status = result.status if result.status in (*_UNFINISHED, Status.STOPPED) else Status.CONVERGED
-    corrected = replace(
+    return replace(
         result,
         xl=np.vstack([x, xl[kept]]) + 0.0,
         funl=problem.sense * np.append(fun, funl[kept]) + 0.0,
@@ -149,26 +167,31 @@ def _corrected(result: OptimizeResult, bracket: Bracket, task: Task, gap: float)
         message="the proof found this point, which the search had missed",
         digits=None,
     )
-    if result.digits is None:
-        return corrected
+
+
+def _with_digits_again(
+    corrected: OptimizeResult, digits: int, task: Task, is_wrong: Callable[[OptimizeResult], bool]
+) -> OptimizeResult:
+    """The refinement, unless it misses the proof's point again: it searches each line afresh."""
     from ._digits import with_digits
 
-    refined = with_digits(corrected, result.digits, task)
-    if not _is_refuted(refined, bracket, gap):
+    refined = with_digits(corrected, digits, task)
+    if not is_wrong(refined):
         return refined
-    # The refinement searches each line afresh, and can miss the point again.
     public = np.frompyfunc(_public, 1, 1)
     return replace(
         corrected,
         xl=public(corrected.xl),
         funl=public(corrected.funl),
-        digits=result.digits,
+        digits=digits,
         status=Status.INACCURATE,
         message=f"{corrected.message}; its digits are not confirmed",
     )
 
 
-def _polished(problem: Problem, bracket: Bracket, task: Task) -> tuple[Floats, float, bool]:
+def _polished(
+    problem: Problem, bracket: Bracket, task: Task, accepts: Callable[[Floats], bool]
+) -> tuple[Floats, float, bool]:
     """The local minimum below the proof's point, its value, and whether it is attained.
 
     If doubles give an answer that the bracket rules out, the point stays as it is.
@@ -178,7 +201,7 @@ def _polished(problem: Problem, bracket: Bracket, task: Task) -> tuple[Floats, f
     lower = float(bracket.lower) - allowance(CLEARLY_BETTER, upper)
     found = finish(land, descend(land, start, POLISH_ITERATIONS))
     for x, fun, attained in zip(found.x, found.fun.tolist(), found.attained.tolist(), strict=True):
-        if lower <= fun <= upper and (attained or not bracket.attained):
+        if lower <= fun <= upper and (accepts(x) if attained else not bracket.attained):
             return x, fun, attained
     fun = float(land(start)[0])
     return start[0], fun if lower <= fun <= upper and math.isfinite(fun) else upper, True

@@ -179,6 +179,24 @@ def test_no_sample_lies_below_the_bound_reached_from_a_bad_start(formula):
     assert proof.upper <= found.fun + 1e-6 * max(1, abs(found.fun))
 
 
+@pytest.mark.parametrize(
+    ("formula", "constraints", "x", "is_right"),
+    [
+        ("((1 - tanh(x + y))*exp(2*(x + y)))**2", (), 15.0, lambda x, y: x + y < -3),
+        ("(x - y)**2", "exp(-1000*(x + 11))*(x*y - 0.5) >= 0", 0.0, lambda x, y: x * y > 0.499),
+        ("(x - y)**2", "1e-30*(x + y - 2) == 0", 5.0, lambda x, y: abs(x + y - 2) < 1e-6),
+        ("(x - y)**2 + 0*sqrt(x - 1)", (), 0.0, lambda x, y: x >= 1),
+    ],
+    ids=["cancellation", "underflow", "a tiny equality", "undefined"],
+)
+def test_the_right_value_at_a_wrong_point_is_put_right(formula, constraints, x, is_right):
+    problem = pose(formula, (-9, 20), constraints=constraints)
+    found = th.minimize("x**2 + y**2", (0, 1))
+    result = recertified(found, _problem=problem, xl=np.full((1, 2), x), funl=np.zeros(1))
+    assert result.certificate.proved
+    assert is_right(*result.x)
+
+
 def test_a_value_that_is_too_good_is_put_right():
     result = recertified(th.minimize(CAMEL, (-3, 3)), xl=np.zeros((1, 2)), funl=np.array([-2.0]))
     assert_proves(result, CAMEL_MINIMUM)
