@@ -42,8 +42,7 @@ MOVES: dict[str, tuple[str, Callable[..., Any]]] = {
     "lines along eigenvectors": ("_eigenvectors", _no_directions),
     "lines at random": ("_at_random", _no_directions),
     "recombination on chains": ("_recombinations", _no_points),
-    "combined hops": ("_combined", _no_points),
-    "restarts": ("_restarts", _no_points),
+    "restarts": ("_restarts", lambda land, _: land.survey[:1]),  # the same point each round
 }
 """For each, the function in `starts` that makes it, and a stand-in that does nothing."""
 

@@ -50,7 +50,20 @@ _SHAPES: dict[str, tuple[Callable[[list[str]], str], list[int]]] = {
     "largest": (lambda z: f"Max({', '.join(f'Abs({u})' for u in z)})", [6]),
     "ackley": (_ackley, [6, 15]),
     "griewank": (_griewank, [4, 8]),
-    "rastrigin": (rastrigin, [4, 6, 8]),
+    "rastrigin": (rastrigin, [4, 8]),
+    # The rest have no trend that leads to the minimum.
+    "polynomial-wells": (
+        lambda z: " + ".join(f"{u}**2*(1 + 9*({u}**2 - 2)**2)" for u in z),
+        [10, 24],
+    ),
+    "sawtooth": (
+        lambda z: " + ".join(f"{u}**2 + 20*Abs(frac({u} + 1/2) - 1/2)" for u in z),
+        [5, 10],
+    ),
+    "graded-wells": (
+        lambda z: " + ".join(f"(1 + Abs({u} - 3)/4)*(1 - cos(4*{u})*exp(-{u}**2/20))" for u in z),
+        [7, 14],
+    ),
 }
 """Each has its minimum 0 at z = 0, and is drawn in these dimensions."""
 

@@ -39,6 +39,15 @@ def test_known_optima(formula, bounds, constraints, fun, x):
     assert found.x == pytest.approx(x, rel=1e-6, abs=1e-6)
 
 
+def test_a_constraint_is_judged_by_its_size_at_the_point():
+    assert th.minimize("x + y", (0, 1), constraints="x*y >= 1e-14").fun == pytest.approx(
+        2e-7, 1e-9, 0
+    )
+    can = th.minimize("x**2 + x*y", (0, inf), constraints="x**2*y == 2e-12")
+    assert can.x == pytest.approx([1e-4, 2e-4], rel=1e-6)
+    assert th.minimize("x + y", (0, 1), constraints="(x - y/2)**2 == 0").success
+
+
 def test_the_best_of_many_feasible_islands():
     found = th.minimize("(x - 0.1)**2 + y**2", (-9, 9), constraints="cos(x) + cos(y - pi) <= -1.9")
     assert found.x == pytest.approx([pi - np.arccos(0.9), 0], abs=1e-6)

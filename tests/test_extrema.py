@@ -92,6 +92,8 @@ KINDS = {
         ("x**200*exp(-x)", (1, 2000), [], [200]),
         ("exp(x**2)/exp((x - 1)**2 + x**2/100)", (0, 300), [], [100]),
         ("exp(-100*x)*sin(x)", (0, 8), [atan(0.01) + pi], [atan(0.01), atan(0.01) + 2 * pi]),
+        ("x*(1 - x)/factorial(171)", (0, 1), [], [0.5]),
+        ("binomial(1000, 10)*x**10*(1 - x)**990", (0, 1), [], [0.01]),
         ("1e30 + cos(x)", (1, 7), [pi], [2 * pi]),
         ("sin(1e150*x)", (0, 5e-150), [1.5e-150 * pi], [0.5e-150 * pi]),
         ("x**2 - x", (-1e150, 1e150), [0.5], []),
@@ -100,6 +102,7 @@ KINDS = {
     "special functions": [
         ("erf(x) - x/2", (-3, 3), [-sqrt(log(4 / sqrt(pi)))], [sqrt(log(4 / sqrt(pi)))]),
         ("besselj(2, x)", (1, 14), special.jnp_zeros(2, 4)[1::2], special.jnp_zeros(2, 4)[::2]),
+        ("besselj(10, x)", (0, 13), [], special.jnp_zeros(10, 1)),
         ("bessely(0, x)", (0, 11), special.ynp_zeros(0, 3)[1::2], special.ynp_zeros(0, 3)[::2]),
         ("airyai(x)", (-5, 200), special.ai_zeros(3)[1][1:2], special.ai_zeros(3)[1][::-2]),
         ("LambertW(x) - x/(2*e)", (-1, 9), [], [e]),
@@ -176,12 +179,27 @@ def test_a_union_of_intervals_with_an_open_end():
 
 @pytest.mark.parametrize(
     ("formula", "limit"),
-    [("atan(x)", pi / 2), ("(1 + 1/x)**x", e), ("sqrt(x**2 + x) - x", 0.5), ("-exp(-x)", 0)],
+    [
+        ("atan(x)", pi / 2),
+        ("(1 + 1/x)**x", e),
+        ("sqrt(x**2 + x) - x", 0.5),
+        ("-exp(-x)", 0),
+        ("-1/sqrt(log(x + 1))", 0),
+        ("x**0.01/(1 + x**0.01)", 1),
+        ("log(x)/(1e6 + log(x))", 1),
+        ("x/gamma(x + 1)**(1/x)", e),
+        ("-zeta(x + 1)", -1),
+    ],
 )
 def test_a_limit_at_infinity(formula, limit):
     (top,) = th.extrema(formula, (1, inf)).maxima
     assert (top.x, top.attained) == (inf, False)
     assert top.value == pytest.approx(limit, rel=1e-12)
+
+
+@pytest.mark.parametrize("formula", ["log(x)", "log(log(x + 1))", "x**0.001"])
+def test_slow_growth_has_no_limit(formula):
+    assert not th.extrema(formula, (1, inf)).maxima
 
 
 def test_a_value_at_an_end_survives_overflow():

@@ -2,6 +2,7 @@
 
 import pickle
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -12,6 +13,7 @@ from random_formulas import KINKED, SMOOTH, formulas
 from taylorhba._formula.definitions import FUNCTIONS, arity
 from taylorhba._formula.derivative import derivative, gradient
 from taylorhba._formula.graph import Graph
+from taylorhba._formula.operations import OPERATIONS
 from taylorhba._formula.precise import Precise, context
 from taylorhba._formula.reading import read
 from taylorhba._formula.tape import Tape
@@ -105,6 +107,34 @@ def test_each_function_and_its_slope_in_doubles_and_in_mpmath(text):
 def test_no_algebra_widens_a_domain(text):
     node, symbols = in_graph(text)
     assert np.isnan(ours([node], symbols, (-1.0, 0.0))[0])
+
+
+@pytest.mark.parametrize("name", [name for name, op in OPERATIONS.items() if op.envelope])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_an_envelope_holds_its_wave_from_there_on(name, side):
+    operation, u = OPERATIONS[name], side * np.geomspace(1e-3, 1e3, 20_000)
+    for orders in [[0.0], [0.3], [1.0], [40.0]] if name.startswith("bessel") else [[]]:
+        with np.errstate(all="ignore"):
+            level, reach = operation.envelope(u, *orders)
+            values = operation.double(u, *orders)[::-1]
+        assert not (np.fmax.accumulate(values)[::-1] > level + reach).any()
+        assert not (np.fmin.accumulate(values)[::-1] < level - reach).any()
+
+
+@pytest.mark.parametrize(
+    ("text", "reference"),
+    [
+        ("besseli(5/2, x)", lambda u: mpmath.besseli(2.5, u)),
+        ("besseli(0, x)", lambda u: mpmath.besseli(0, u)),
+        ("zeta(x) - 1", lambda u: mpmath.zeta(u, 2)),
+    ],
+)
+@pytest.mark.parametrize("u", [150, 900])
+def test_our_series_for_large_arguments(text, reference, u):
+    node, symbols = in_graph(text)
+    (value,) = Precise([node], symbols[:1]).accurate(lambda: [context().mpf(u)], 70)
+    with mpmath.workdps(400):
+        assert abs(value / reference(u) - 1) < 1e-20
 
 
 def test_like_terms_take_the_steps_of_one():

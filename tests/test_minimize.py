@@ -6,6 +6,7 @@ from math import e, inf, pi, sqrt
 
 import numpy as np
 import pytest
+from scipy import special
 
 import taylorhba as th
 from taylorhba._formula.graph import Node
@@ -188,6 +189,50 @@ def test_at_a_jump_or_an_edge_the_point_is_on_the_side_that_has_the_value(c):
     (x,) = th.minimize(f"sqrt({c} - x**2)", (0, 4)).x
     assert 0 <= c - Fraction(x) ** 2 < 1e-12
     assert th.minimize("x", (0, 4), constraints=f"x >= 0.{c}").x == [float(f"0.{c}")]
+
+
+@pytest.mark.parametrize(
+    ("formula", "bounds", "fun"),
+    [
+        ("x + y + sqrt(1 - x**2 - y**2)", (-2, 2), -sqrt(2)),
+        ("x + sqrt(0.01 - (x - 3)**2 - (y - 4)**2)", (-90, 90), 2.9),
+        ("Piecewise((x + 2*y, x**2 + y**2 <= 1), (10, True))", (-2, 2), -sqrt(5)),
+        ("x + 2*y + z + 9*floor(x**2 + y**2 + z**2)", (-2, 2), -sqrt(6)),
+    ],
+)
+def test_a_minimum_on_a_curved_edge(formula, bounds, fun):
+    # The nearest doubles are a rounding error inside, and a square root makes that 1e-8.
+    assert th.minimize(formula, bounds).fun == pytest.approx(fun, abs=2e-7)
+
+
+@pytest.mark.parametrize(
+    ("formula", "bounds", "fun"),
+    [
+        ("-log(x**y)", (1, 200), -200 * np.log(200)),  # overflows on the way
+        ("-log(exp(x*y) + 1)", (0, 30), -900),
+        ("(1 - x*(1 - exp(-y)))**2 + (3 - x*(1 - exp(-2*y)))**2", (0, inf), 0.2),  # cancels
+    ],
+)
+def test_what_only_doubles_take_for_unbounded(formula, bounds, fun):
+    assert th.minimize(formula, bounds).fun == pytest.approx(fun, abs=1e-6)
+
+
+def test_a_minimum_beyond_doubles_is_not_unbounded():
+    assert th.minimize("-exp(x*y)", (0, 100)).status is th.Status.INACCURATE
+
+
+@pytest.mark.parametrize(
+    ("formula", "fun"),
+    [
+        ("floor(x) + x**2", -1),
+        ("besselj(0, x)", special.j0(special.jn_zeros(1, 1)[0])),
+        ("Si(x)", -special.sici(pi)[0]),
+    ],
+)
+def test_endless_minima_that_intervals_rule_out(formula, fun):
+    found = th.minimize(formula, (-inf, inf))
+    assert found.success
+    assert found.fun == pytest.approx(fun, rel=1e-12)
 
 
 def test_a_periodic_formula_on_the_whole_line():

@@ -29,6 +29,7 @@ CASES = [
     # kinks and the edges of domains
     ("Abs(x - 1/3)", (0, 1), [1 / 3]),
     ("frac(x)", (0.5, 3), [1, 2, 3]),
+    ("x**2 - 8*floor(x) + 7", (-inf, inf), [1, sqrt(33), sqrt(41), 7]),
     ("sqrt(2 - x**2)", (-5, 5), [-sqrt(2), sqrt(2)]),
     ("log(log(x))", (-5, 5), [e]),
     ("Max(x - 2, 1 - x**2)", (-3, 3), [-1, 1, 2]),
@@ -42,6 +43,10 @@ CASES = [
     ("exp(-1e12*(x - 0.25)**2) - 1/e", (0, 1), [0.25 - 1e-6, 0.25 + 1e-6]),
     # special functions
     ("besselj(0, x)", (0, 100), special.jn_zeros(0, 32)),
+    ("besselj(2, x)", (0, 6), [0, *special.jn_zeros(2, 1)]),
+    ("besselj(100, x)", (0.01, 1), []),
+    ("chebyshevt(30, x) - 1", (0.9, 1), np.cos(np.array([2, 1, 0]) * pi / 15)),
+    ("1/gamma(1 + 1e8*(x - 0.3)**2) - 1/2", (0, 1), 0.3 + np.array([-1e-4, 1e-4]) * sqrt(2)),
     ("airybi(x)", (-7, 9), special.bi_zeros(4)[0][::-1]),
     ("hermite(40, x)", (-inf, inf), special.roots_hermite(40)[0]),
     ("laguerre(25, x)", (0, 200), special.roots_laguerre(25)[0]),

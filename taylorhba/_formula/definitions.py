@@ -6,6 +6,7 @@ A condition is a node that is 1 where it holds and 0 elsewhere.
 from __future__ import annotations
 
 import inspect
+import math
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache, reduce
@@ -71,6 +72,13 @@ def _lambertw(u: Node, branch: Node | None = None) -> Node:
 
 def _gamma(u: Node) -> Node:
     return u.apply("gamma")
+
+
+def _binomial(n: Node, k: Node) -> Node:
+    """Exact for whole numbers, where the three factorials would overflow though it does not."""
+    if all(isinstance(u.value, int) and 0 <= u.value <= MAX_DEGREE for u in (n, k)):
+        return n.graph.number(math.comb(n.value, k.value))
+    return _gamma(n + 1) / _gamma(k + 1) / _gamma(n - k + 1)
 
 
 def _spherical(op: str) -> Callable[[Node, Node], Node]:
@@ -170,7 +178,7 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     "frac": lambda u: u - u.apply("floor"),
     "Mod": lambda u, modulus: u - modulus * (u / modulus).apply("floor"),
     "factorial": lambda u: _gamma(u + 1),
-    "binomial": lambda n, k: _gamma(n + 1) / _gamma(k + 1) / _gamma(n - k + 1),
+    "binomial": _binomial,
     "beta": lambda a, b: _gamma(a) * _gamma(b) / _gamma(a + b),
     "digamma": lambda u: u.apply("polygamma", 0),
     "trigamma": lambda u: u.apply("polygamma", 1),

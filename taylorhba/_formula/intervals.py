@@ -85,7 +85,13 @@ class Intervals:
         if step.operation.trend:
             return _monotone(step, operands[0], SPECIAL_ULPS)
         lowest = 0.0 if step.operation.positive else -np.inf
-        return np.where(np.isnan(sum(operands)), np.nan, np.maximum(EVERYTHING, lowest))
+        ends = np.maximum(EVERYTHING, lowest)
+        if step.operation.envelope:
+            u, *orders = operands
+            nearest = np.clip(0.0, u[:, :1], u[:, 1:])
+            level, reach = step.operation.envelope(nearest, *(n[:, :1] for n in orders))
+            ends = widen(level + reach * _OUTWARD, SPECIAL_ULPS)
+        return np.where(np.isnan(sum(a[:, :1] for a in operands)), np.nan, ends)
 
 
 def enclose(tape: Tape, *inputs: Floats) -> Floats:

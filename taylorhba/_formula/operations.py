@@ -72,6 +72,9 @@ class Operation:
     """It adds no rounding error."""
     elementary: bool = True
     """NumPy computes it, to within a few units in the last place."""
+    envelope: Callable[..., tuple[Any, Any]] | None = None
+    """For a wave that dies away: ``envelope(u, *orders)`` is a level, and how far the function can
+    be from it at u and at all points further from 0."""
     partials: Callable[[Node, int], Node] | None = None
     """The derivative by any argument, for functions from outside the table."""
 
@@ -106,20 +109,20 @@ def _bessel(name: str, scipy_name: str, below: int, above: int, **facts: Any) ->
         lower, higher = (n.graph.add([*terms, n.graph.number(step)]) for step in (-1, 1))
         return (below * u.apply(name, lower) + above * u.apply(name, higher)) / 2
 
-    return _special(
-        name,
-        lambda u, n: function(n, u),
-        slope,
-        precise=lambda mp, u, n: getattr(mp, name)(n, u),
-        breaks=AT_ZERO,
-        **facts,
-    )
+    facts.setdefault("precise", lambda mp, u, n: getattr(mp, name)(n, u))
+    return _special(name, lambda u, n: function(n, u), slope, breaks=AT_ZERO, **facts)
 
 
-def _airy(name: str, place: int) -> list[Operation]:
+def _airy(name: str, place: int, envelope: Any = None) -> list[Operation]:
     """An Airy function and its derivative, which differentiate into one another."""
     return [
-        _special(name, _scipy("airy", place), lambda _, u: u.apply(name + "prime"), steep=True),
+        _special(
+            name,
+            _scipy("airy", place),
+            lambda _, u: u.apply(name + "prime"),
+            steep=True,
+            envelope=envelope,
+        ),
         _special(
             name + "prime",
             _scipy("airy", place + 1),
@@ -176,10 +179,11 @@ _TABLE = [
     _special("erfi", _scipy("erfi"), lambda _, u: _gauss(u, 1), steep=True, **_RISING_ODD),
     _special("erfinv", _scipy("erfinv"), lambda v, _: 1 / _gauss(v, -1), **_WITHIN_ONE,
              **_RISING_ODD),
-    _special("gamma", _scipy("gamma"), lambda v, u: v * u.apply("polygamma", 0), breaks=AT_POLES),
+    _special("gamma", _scipy("gamma"), lambda v, u: v * u.apply("polygamma", 0), breaks=AT_POLES,
+             steep=True),
     # rgamma is entire, but this form of its slope is 0*inf at the poles of gamma.
     _special("rgamma", _scipy("rgamma"), lambda v, u: -v * u.apply("polygamma", 0),
-             breaks=AT_POLES),
+             breaks=AT_POLES, steep=True),
     _special("loggamma", special.loggamma, lambda _, u: u.apply("polygamma", 0), **_FROM_ZERO),
     _special("polygamma", special.polygamma, lambda _, u, n: u.apply("polygamma", n + 1),
              precise=lambda mp, u, n: mp.psi(int(n), u), breaks=AT_POLES),
@@ -189,24 +193,25 @@ _TABLE = [
     # lambertw(u, k) is branch k, which is real for k = 0 and k = -1.
     _special("lambertw", special.lambertw, lambda v, u, k: (-v).apply("exp") / (1 + v),
              precise=lambda mp, u, k: mp.lambertw(u, int(k)), breaks=AT_BRANCH_POINTS),
-    _bessel("besselj", "jv", 1, -1),
-    _bessel("bessely", "yv", 1, -1, domain=(0.0, INF)),
-    _bessel("besseli", "iv", 1, 1, steep=True),
+    _bessel("besselj", "jv", 1, -1, envelope=special.besselj_envelope),
+    _bessel("bessely", "yv", 1, -1, domain=(0.0, INF), envelope=special.bessely_envelope),
+    _bessel("besseli", "iv", 1, 1, steep=True, precise=special.precise_besseli),
     _bessel("besselk", "kv", -1, -1, domain=(0.0, INF), positive=True, steep=True),
-    *_airy("airyai", 0),
+    *_airy("airyai", 0, special.airyai_envelope),
     *_airy("airybi", 2),
-    _special("si", _scipy("sici", 0), lambda _, u: u.apply("sin") / u, breaks=AT_ZERO, odd=True),
+    _special("si", _scipy("sici", 0), lambda _, u: u.apply("sin") / u, breaks=AT_ZERO, odd=True,
+             envelope=lambda u: (np.copysign(np.pi / 2, u), 1 / np.abs(u))),
     _special("ci", special.right_of_zero(_scipy("sici", 1)), lambda _, u: u.apply("cos") / u,
-             **_FROM_ZERO),
+             envelope=lambda u: (0.0, 1 / np.abs(u)), **_FROM_ZERO),
     _special("shi", _scipy("shichi", 0), lambda _, u: u.apply("sinh") / u, breaks=AT_ZERO,
              **_RISING_ODD),
     _special("chi", special.right_of_zero(_scipy("shichi", 1)), lambda _, u: u.apply("cosh") / u,
              trend=1, **_FROM_ZERO),
     _special("ei", _scipy("expi"), lambda _, u: u.apply("exp") / u, breaks=AT_ZERO, steep=True),
     _special("fresnels", _scipy("fresnel", 0), lambda _, u: _quarter_turn(u).apply("sin"),
-             odd=True),
+             odd=True, envelope=special.fresnel_envelope),
     _special("fresnelc", _scipy("fresnel", 1), lambda _, u: _quarter_turn(u).apply("cos"),
-             odd=True),
+             odd=True, envelope=special.fresnel_envelope),
     _special("ellipk", _scipy("ellipk"),
              lambda v, u: (u.apply("ellipe") - (1 - u) * v) / (2 * u * (1 - u)), trend=1,
              **_UP_TO_ONE),

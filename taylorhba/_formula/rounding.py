@@ -26,6 +26,9 @@ SNAP = 2.0
 SPECIAL_ERROR = 16.0
 """How much more than NumPy's functions SciPy's special ones are disturbed (tuned)."""
 
+SPECIAL_TINY = 1e-295
+"""SciPy's Bessel functions give 0 well before doubles underflow: from about 1e-304 on."""
+
 GAIN = 32.0
 """Disturbances are 1 to 3 EPS times this, and spreads are divided by it. Without the gain they
 could take only a few values, and two paths would too often be moved alike."""
@@ -81,7 +84,8 @@ class _Disturbed:
             del operands[1:]
         elif len(operands) == 2 and operation.name not in ("add", "mul", "max"):
             whole = np.rint(operands[1])
-            operands[1] = np.where(np.abs(operands[1] - whole) < _WHOLE, whole, operands[1])
+            was_whole = np.abs(operands[1] - whole) < _WHOLE * np.abs(whole).clip(max=1)
+            operands[1] = np.where(was_whole, whole, operands[1])
         at_break = None
         if self._snap and step.breaks:
             u = operands[0]
@@ -100,9 +104,11 @@ class _Disturbed:
         result = result * (1 + change)
         if self._extreme:
             # An underflow has lost every digit. So has an overflow, though 1/inf looks harmless.
-            live = np.all(np.broadcast_arrays(*operands), axis=0) if step.starts is None else True
-            live &= operation.steep or operation.name in ("mul", "pow")
-            result = result + np.abs(change) * (TINY / EPS) * live
+            factors = operands if operation.name == "mul" else operands[:1]
+            live = np.all(np.broadcast_arrays(*factors), axis=0) if step.starts is None else True
+            live &= operation.steep or operation.name in ("mul", "pow") or not operation.elementary
+            floor = TINY if operation.elementary else SPECIAL_TINY
+            result = result + np.abs(change) * (floor / EPS) * live
             result = np.where(change == 0, result, np.clip(result, -1 / TINY, 1 / TINY))
         return result
 

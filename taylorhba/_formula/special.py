@@ -91,7 +91,20 @@ def zeta(u: Floats, order: Floats) -> Floats:
 
 def precise_zeta(mp: Any, u: Any, order: Any) -> Any:
     """Riemann's zeta or its derivative in mpmath."""
+    if u > mp.prec + order:  # mpmath would work to 2**-u; a few terms are enough
+        return mp.fsum((-mp.log(n)) ** int(order) * mp.power(n, -u) for n in range(1, 5))
     return mp.zeta(u, 1, int(order)) if order else mp.zeta(u)
+
+
+def precise_besseli(mp: Any, u: Any, order: Any) -> Any:
+    """Bessel's I in mpmath. Far out that takes seconds, and Hankel's series a few terms."""
+    if not mp.prec + order**2 < u < mp.inf:
+        return mp.besseli(order, u)
+    terms = [mp.one]
+    while abs(terms[-1]) > mp.eps:
+        k = len(terms)
+        terms.append(terms[-1] * ((2 * k - 1) ** 2 - 4 * order**2) / (8 * k * u))
+    return mp.exp(u) / mp.sqrt(2 * mp.pi * u) * mp.fsum(terms)
 
 
 def precise_power(mp: Any, base: Any, exponent: Any) -> Any:
@@ -102,3 +115,25 @@ def precise_power(mp: Any, base: Any, exponent: Any) -> Any:
             return mp.inf if scale > 0 else mp.zero
         return mp.exp(scale)
     return base**exponent
+
+
+def besselj_envelope(u: Floats, order: Floats) -> tuple[Any, Any]:
+    """Landau's bound, 0.7858/cbrt|u|, which holds for every order from 0 up."""
+    return 0.0, np.where(order >= 0, 0.7858 / np.cbrt(np.abs(u)), np.inf)
+
+
+def bessely_envelope(u: Floats, order: Floats) -> tuple[Any, Any]:
+    """Beyond the order, the modulus sqrt(J**2 + Y**2) is below sqrt(2/(pi*(u - order)))."""
+    beyond = np.sqrt(np.maximum(u - np.abs(order), 0))
+    return 0.0, math.sqrt(2 / math.pi) / beyond
+
+
+def airyai_envelope(u: Floats) -> tuple[Any, Any]:
+    """To the left the modulus is below 1/(sqrt(pi)*|u|**(1/4)); to the right Ai falls to 0."""
+    half = np.exp(-(np.abs(u) ** 1.5) * (2 / 3)) / 4
+    return half * (u > 0), np.where(u > 0, half, np.abs(u) ** -0.25 / math.sqrt(math.pi))
+
+
+def fresnel_envelope(u: Floats) -> tuple[Any, Any]:
+    """Both integrals lie within 1/(pi*|u|) of their limit."""
+    return np.copysign(0.5, u), 1 / (np.pi * np.abs(u))

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._formula.precise import Mpf, working_bits
+from .._formula.precise import Mpf, context, working_bits
 from .function import CERTAIN, Lines
 
 CLOSEST = 1e-12
@@ -19,6 +19,12 @@ STRIDE = 100.0
 
 FAR_STRIDE = 1e75
 """The same at 0 and at infinity, where the distances can run to 1e-300 and 1e300."""
+
+FAR_EXPONENTS = [2**25, 2**50, 2**75, 2**100]
+"""The binary exponents of the distances for a limit that is approached logarithmically."""
+
+BITS = 120
+"""Twice those of a double and more, as extrapolation takes differences of differences."""
 
 DIVERGING = 0.98
 """Differences that shrink less than this from one distance to the next have no finite sum."""
@@ -60,14 +66,37 @@ def one_sided(lines: Lines, rows: Ints, end: Floats, inside: Floats) -> tuple[Fl
     growing &= np.abs(change[:, 2]) > CERTAIN * noise[:, 3]
     limit, error = np.copysign(np.inf, change[:, 2]), np.zeros(len(rows))
     for k in np.flatnonzero(~growing):
-        exact = [lines.precisely(rows[k], origin[k], offset, bits=120) for offset in offsets[k]]
+        exact = [lines.precisely(rows[k], origin[k], offset, bits=BITS) for offset in offsets[k]]
         limit[k], error[k] = _extrapolated(exact)
+    if lines.function.tape.elementary:
+        leaps = growing & (change[:, 2] / change[:, 1] > STRIDE)
+        slow = (origin == 0) & ~leaps & (np.abs(change[:, 2]) > ACCURACY * np.abs(value[:, 3]))
+        for k in np.flatnonzero(slow & (np.abs(change[:, 2]) > ACCURACY * np.abs(change[:, 0]))):
+            limit[k], error[k] = _from_afar(lines, rows[k], offsets[k, 3]) or (limit[k], error[k])
     return limit, error
+
+
+def _from_afar(lines: Lines, row: int, offset: float) -> tuple[float, float] | None:
+    """A limit at 0 or infinity from far beyond doubles, where even logarithms have settled.
+
+    None if terms cancel there, or if the values do not go on as they did up to `offset`.
+    """
+    mp, outward = context(), 1 if abs(offset) > 1 else -1
+    places = [offset, *(mp.ldexp(math.copysign(1, offset), outward * e) for e in FAR_EXPONENTS)]
+    values = []
+    for place in places:
+        at = lines.precise_inputs(row, place)
+        (value,), bits = lines.function.precise.settled(at, BITS, 2 * BITS)
+        if bits >= 3 * BITS or not mp.isfinite(value):
+            return None
+        values.append(value)
+    before = lines.precisely(row, offset / FAR_STRIDE**outward, bits=BITS)
+    return _extrapolated(values[1:]) if (values[0] - before) * (values[1] - values[0]) > 0 else None
 
 
 def _extrapolated(values: list[Mpf]) -> tuple[float, float]:
     """The limit of four values taken at distances in geometric progression, and its error."""
-    with working_bits(120) as mp:
+    with working_bits(BITS) as mp:
         if any(map(mp.isinf, values)):
             return float(next(filter(mp.isinf, values))), 0.0
         first, second, third = (b - a for a, b in itertools.pairwise(values))

@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints, join, starts_of_runs, take
 from .._formula.precise import context
 from .function import CERTAIN, Lines
+from .holes import may_hold_a_root
 from .multiple import DIP
 from .profile import Place, Profile, Ranges, profile
 from .segments import cut, merged
@@ -80,10 +81,12 @@ def all_roots(lines: Lines, ranges: Ranges, task: Task) -> Roots:
     x = np.sort(np.append(x[~_beside(x, judged[np.isfinite(judged)])], points[is_root]))
     x = x[np.diff(x, prepend=-np.inf) > _SAME_ROOT * np.abs(x)]
 
-    gaps = join(holes)
+    gaps = _on_one_line(join(holes))
+    if len(gaps.row) and not may_hold_a_root(lines, gaps):
+        gaps = NO_STRETCHES
     if len(x) or len(gaps.row) or flat.any():
         gaps = join([gaps, rest])
-    feasible = bool(live.any() or len(gaps.row) or (closed & ~np.isnan(value)).any())
+    feasible = bool(live.any() or not segments.known.all() or (closed & ~np.isnan(value)).any())
     return Roots(x, _on_one_line(gaps), _on_one_line(take(every, flat)), feasible)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import EPS, Floats, Ints, join, take
 from .function import Lines
-from .layout import Panels, graded, split
+from .holes import subdivided, within_reach
 from .limits import plunges
 from .panels import NARROWEST
 from .profile import Place, Ranges, Turns, profile
@@ -136,22 +136,8 @@ def _narrowed(
         size = np.minimum(np.abs(holes.lo), np.abs(holes.hi))
         last = (holes.hi - holes.lo <= RESOLUTION * size + 1 / FARTHEST) | (size > FARTHEST)
         kept.append(take(holes, last))
-        holes = _halves(take(holes, ~last))
+        holes = subdivided(take(holes, ~last))
     best[:] = incumbent.best
     met = np.flatnonzero(~np.isnan(where))
     sampled = _points(met, where[met], lines(met, where[met]), Place.STATIONARY)
-    return merged(join([*kept, holes])), sampled
-
-
-def _halves(holes: Stretches) -> Stretches:
-    """Each stretch in several parts; an infinite one in parts that grow towards its end."""
-    whole = np.isinf(holes.lo) & np.isinf(holes.hi)
-    near = np.where(np.isinf(holes.hi), holes.lo < 1, holes.hi > -1) & np.isinf(holes.hi - holes.lo)
-    pivot = np.where(np.isinf(holes.hi), 1.0, -1.0)
-    cut = whole | near
-    before, after = take(holes._replace(hi=pivot), cut), take(holes._replace(lo=pivot), cut)
-    rest = take(holes, ~cut)
-    zero = np.zeros(len(rest.row), dtype=int)
-    panels = Panels(*rest, np.isinf(rest.hi).astype(int) - np.isinf(rest.lo), zero, zero, zero)
-    parts = split(take(panels, panels.tip == 0)), graded(take(panels, panels.tip != 0))
-    return join([before, after, *(part.stretches for part in parts)])
+    return within_reach(merged(join([*kept, holes]))), sampled

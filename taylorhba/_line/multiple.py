@@ -13,8 +13,8 @@ from .task import RESOLUTION, Chart, Marks, Points, Stretches, Task
 TURNING_BITS = 170
 """A turning point is placed to this many bits, which gives its value to twice as many."""
 
-TOUCHING = 2.0**-300
-"""A turning value below this share of the values around it is zero, to the bits above."""
+TOUCHING = 2.0**-150
+"""Two roots this close, relative to their size, are one, as far as those bits can tell."""
 
 STRAIGHT = 0.05
 """How far the derivative may stray from its chord, for the function to pass as a parabola."""
@@ -48,8 +48,9 @@ def double_roots(lines: Lines, stretches: Stretches, task: Task) -> tuple[Bools,
         x[k, 1], sign[k] = vertex, [mp.sign(left), mp.sign(depth), mp.sign(right)]
         crosses = sign[k, 1] * rise[k, 0] < 0
         half_gap = float(mp.sqrt(abs(depth))) * (hi[k] - lo[k]) / 2
-        unseparated[k] = crosses and abs(depth) >= TOUCHING and half_gap < 2 * EPS * abs(x[k, 1])
-        touching[k] = unseparated[k] or abs(depth) < TOUCHING
+        double = half_gap <= TOUCHING * max(abs(lo[k]), abs(hi[k]))
+        unseparated[k] = crosses and not double and half_gap < 2 * EPS * abs(x[k, 1])
+        touching[k] = unseparated[k] or double
         sign[k, 1] *= not touching[k]
     marks = Marks.plain(row.repeat(3), x.ravel(), (sign * done[:, None]).ravel())
     vertices = x[:, 1]

@@ -208,7 +208,7 @@ class _Charting:
             return [graded(take(panels, panels.gradings < SEARCH_GRADINGS))]
         if self.prune:
             np.add.at(self.spent_on, panels.row, PRUNED_GRADING_WEIGHT)
-        sign = tips.steady_sign(self.lines, panels)
+        sign = tips.steady_sign(self.lines, panels, self.task)
         settled = ~np.isnan(sign)
         self.mark_ends(take(panels, settled & (sign != 0)), sign[settled & (sign != 0)])
         last = ~settled & tips.too_short(panels)

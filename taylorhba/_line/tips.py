@@ -14,7 +14,7 @@ from .._formula.precise import context
 from .function import Lines
 from .layout import LEFT, Panels
 from .sampling import hides_needle
-from .task import RESOLUTION
+from .task import RESOLUTION, Task
 
 FARTHEST = 1e300
 """Where a ladder to infinity stops; a ladder to 0 stops at its reciprocal."""
@@ -49,7 +49,7 @@ def too_short(tips: Panels) -> Bools:
     return np.abs(_geometry(tips)[2]) < FEWEST_RUNGS
 
 
-def steady_sign(lines: Lines, tips: Panels) -> Floats:
+def steady_sign(lines: Lines, tips: Panels, task: Task) -> Floats:
     """The sign on each tip that is settled, 0 if the function is zero there, and otherwise NaN."""
     origin, distance, octaves = _geometry(tips)
     # The rungs start an octave apart, one of them outside the tip, and then spread out.
@@ -71,6 +71,8 @@ def steady_sign(lines: Lines, tips: Panels) -> Floats:
     for k in np.flatnonzero(hopeful & ~trusted.all(axis=1)):
         mp = context()
         for j in np.flatnonzero(~trusted[k]):
+            if task.out_of_time():
+                return np.full(len(hopeful), np.nan)
             exact = lines.precisely(tips.row[k], origin[k], offsets[k, j], bits=10)
             if not (exact and mp.isfinite(exact)):
                 sign[k, j:] = size[k, j:] = np.nan

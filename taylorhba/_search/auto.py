@@ -18,6 +18,7 @@ from .._formula.intervals import enclose, pair
 from .._line.task import RESOLUTION
 from . import archive, starts
 from .chain import tree_of
+from .edges import along_edges
 from .escape import along_valley
 from .landscape import Found, Landscape, value_tape
 from .local import descend, suits_newton
@@ -68,16 +69,15 @@ class Auto:
 def _rounds(
     land: Landscape, x0: Floats | None, effort: float, rng: np.random.Generator
 ) -> Iterator[Found]:
-    known = news = archive.nothing(len(land.box.lo))
+    known = archive.nothing(len(land.box.lo))
     stopping = _Stopping(land, effort)
     while True:
         if len(known.fun):
-            points, best = starts.hops(land, known, news, rng), known.fun[0]
+            points, best = starts.hops(land, known, rng), known.fun[0]
         else:
             points, best = starts.openings(land, x0, rng), np.inf
         news = _finished(land, land.spread(_descents, points, rng, best), best)
-        earlier, known = known, archive.merged(land, known, news._replace(source=news.source * 0))
-        news = join([take(earlier, slice(1)), take(news, news.fun < best)])
+        known = archive.merged(land, known, news._replace(source=news.source * 0))
         if stopping.is_done(known):
             yield _tidied(land, known)
             return
@@ -93,7 +93,8 @@ def _finished(land: Landscape, news: Found, best: float) -> Found:
     leader = int(news.fun.argmin())
     if not news.fun[leader] < best - archive.slack(land, news.fun[leader]):
         return news
-    return join([descend(land, news.x[[leader]], FULL_STEPS), news])
+    end = descend(land, news.x[[leader]], FULL_STEPS)
+    return join([along_edges(land, end, FULL_STEPS), news])
 
 
 def _tidied(land: Landscape, known: Found) -> Found:

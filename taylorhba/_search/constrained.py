@@ -17,7 +17,10 @@ BACKTRACKS = 40
 or the edge of a domain it would shorten every one ten times, to no end (tuned)."""
 
 RESTORING_STEPS = 12
-"""Gauss-Newton steps back onto the constraints; they converge quadratically or not at all."""
+MOST_RESTORING_STEPS = 100
+PROGRESS = 0.5
+"""Gauss-Newton steps back onto the constraints. They mostly converge quadratically, but only
+linearly where a gradient vanishes, so more are taken while each shrinks the violation this much."""
 
 SLSQP_STEPS = 3
 """SLSQP iterations for each Newton iteration; it has to build up its Hessian as it goes."""
@@ -85,7 +88,7 @@ def constrained_descent(land: Landscape, start: Floats, iterations: int, widths:
     """A local minimum near `start`, which need not be feasible, with kinks rounded to `widths`."""
     import scipy.optimize
 
-    start = _restored(land, start)
+    start = restored(land, start)
     scaled, equal = _Scaled(land, start, widths), land.equalities
     constraints = [
         {
@@ -108,24 +111,34 @@ def constrained_descent(land: Landscape, start: Floats, iterations: int, widths:
             options={"maxiter": SLSQP_STEPS * iterations, "ftol": SETTLED},
         )
         scaled.slopes(result.x)
-    end = _restored(land, scaled.reached) if np.isfinite(scaled.reached).all() else start
+    end = restored(land, scaled.reached) if np.isfinite(scaled.reached).all() else start
     return end if land(end[None])[0] < np.inf or land(start[None])[0] == np.inf else start
 
 
-def _restored(land: Landscape, x: Floats) -> Floats:
-    """A point near `x` that meets the constraints, if least-norm Gauss-Newton steps reach one."""
+def restored(land: Landscape, x: Floats, strictly: bool = False) -> Floats:
+    """A point near `x` that meets the constraints, if least-norm Gauss-Newton steps reach one.
+
+    If `strictly`, it is also moved off any inequality that it meets exactly.
+    """
     lo, hi = (ends[0] for ends in land.box.around(x[None]))
     equal, sharp = land.equalities, kink_sizes(land)[..., None] * LAST_ROUNDING
     held, unit = equal, np.where(land.box.infinite, 1 + np.abs(x), land.box.width)
-    for _ in range(RESTORING_STEPS):
+    worst = np.inf
+    for steps in range(MOST_RESTORING_STEPS):
         values = land.raw(x[None])[1:]
-        failing = land.violations(values)[:, 0] > land.tolerances * equal / 4
+        excess, allowed = land.violations(values)[:, 0], land.tolerances
+        if (strictly or excess.any()) and (excess <= allowed).all():
+            allowed = land.allowed(x[None])[:, 0]
+        failing = excess > allowed * equal / 4
+        failing |= strictly & ~equal & (values[:, 0] == 0) & (steps == 0)
         if not failing.any() or not np.isfinite(values).all():
             break
-        held = held | failing
+        if steps >= RESTORING_STEPS and not excess.max() < PROGRESS * worst:
+            break
+        held, worst = held | failing, excess.max()
         slopes = _jacobian(land, x, sharp)[1:][held] * unit
         norms = np.maximum(np.linalg.norm(slopes, axis=1), TINY)
-        aim = -(values[:, 0] + ~equal * land.tolerances * AIM)[held] / norms
+        aim = -(values[:, 0] + ~equal * allowed * AIM)[held] / norms
         slopes = slopes / norms[:, None]
         step = np.linalg.lstsq(slopes, aim, rcond=None)[0]
         if (blocked := np.where(step < 0, x <= lo, x >= hi)).any():

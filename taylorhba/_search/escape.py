@@ -8,9 +8,8 @@ import numpy as np
 
 from .._arrays import Floats
 from .._box import Box, Piece
-from .._formula.rounding import with_noise
 from . import archive
-from .landscape import Landscape, value_tape
+from .landscape import Landscape
 from .local import descend
 
 FAR = 1e3
@@ -62,7 +61,8 @@ def along_valley(land: Landscape, x: Floats, value: float) -> tuple[Floats, floa
     values, growth = [value], np.where(np.arange(len(x)) == axis, STRIDE, 1.0)
     for _ in range(STRIDES):
         there, lower = _floor_at(land, x * growth, axis)
-        if not lower < values[-1] or land.task.out_of_time():
+        blur = CLEARLY * land.noise(there[None])[0, 0]
+        if not lower < values[-1] - blur or land.task.out_of_time():
             break
         # The other variables are expected to go on as powers of this one.
         x, growth = there, np.clip(np.nan_to_num(there / x, nan=1.0), STRIDE**-8, STRIDE**8)
@@ -70,7 +70,7 @@ def along_valley(land: Landscape, x: Floats, value: float) -> tuple[Floats, floa
     falls = -np.diff(values)
     if len(falls) < FEWEST_STRIDES:
         return None
-    if len(falls) < STRIDES and lower > values[-1] + _rounding(land, there):
+    if len(falls) < STRIDES and lower > values[-1] + blur:
         return None  # the floor rises again
     ratio = falls[-1] / falls[-2]
     if ratio >= DIVERGING and falls[-2] >= DIVERGING * falls[-3]:
@@ -87,9 +87,3 @@ def _floor_at(land: Landscape, start: Floats, axis: int) -> tuple[Floats, float]
     found = descend(held, held.box.project(start[None]), STEPS)
     land.evaluations += held.evaluations
     return found.x[0], float(found.fun[0])
-
-
-def _rounding(land: Landscape, x: Floats) -> float:
-    """How far the values of the doubles around a point may lie from one another."""
-    _, noise = with_noise(land.model.keep(value_tape), x[:, None], land.parameters[:, None])
-    return float(CLEARLY * noise[0, 0])

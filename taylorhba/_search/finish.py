@@ -14,15 +14,14 @@ import numpy as np
 from .._arrays import EPS, Floats, join, take
 from .._formula.graph import dependents
 from .._formula.operations import breaks_of
-from .._formula.precise import Precise, context
-from .._formula.rounding import with_noise
+from .._formula.precise import context
 from .._formula.tape import Tape
 from .._line.function import Lines
 from .._line.profile import Ranges
 from .._problem import Model
 from . import archive
 from .escape import FAR, MOST_AXES, along_valley, may_escape
-from .landscape import Found, Landscape, typical_sizes, value_tape
+from .landscape import Found, Landscape, typical_sizes
 from .single import Optima, optima_on, ranges_of
 from .slices import Directions
 
@@ -68,6 +67,8 @@ def finish(land: Landscape, found: Found) -> Optima:
     if optima.attained[0] and (way_out := along_valley(land, optima.x[0], optima.fun[0])):
         optima = Optima(way_out[0][None], np.array([way_out[1]]), np.array([False]))
     if np.isinf(optima.fun[0]):
+        if not land.box.infinite.any() and context().isfinite(land.precisely(optima.x[0])):
+            return optima  # unless a line has found a pole, it is only too large for a double
         optima.attained[0] = False
         return optima._replace(unbounded=True)
     return optima
@@ -75,22 +76,15 @@ def finish(land: Landscape, found: Found) -> Optima:
 
 def _without_rounding(land: Landscape, found: Found) -> Found:
     """The archive with its leading values recomputed in mpmath, if rounding may have made them."""
-    top = found.x[:MOST_CHECKED]
-    value, noise = with_noise(land.model.keep(value_tape), top.T, land.parameters[:, None])
-    scale = np.abs(value[0]) + archive.slack(land, 0.0) / EPS
-    doubtful = np.flatnonzero((noise[0] > NOISY * scale) & np.isfinite(value[0]))
+    top, fun = found.x[:MOST_CHECKED], found.fun.copy()
+    scale = np.abs(fun[:MOST_CHECKED]) + archive.slack(land, 0.0) / EPS
+    doubtful = np.flatnonzero(land.noise(top)[0] > NOISY * scale)
     if not len(doubtful) or land.model.keep(_switches)[1]:
         return found
-    program, fun = land.model.keep(_precise), found.fun.copy()
     for k in doubtful:
-        point = [*map(context().mpf, [*top[k], *land.parameters])]
-        exact = float(program.accurate(point.copy)[0])
+        exact = float(land.precisely(top[k]))
         fun[k] = exact if np.isfinite(exact) else fun[k]
     return archive.distinct(land, found._replace(fun=fun))
-
-
-def _precise(model: Model) -> Precise:
-    return Precise([model.node], [*model.variables, *model.parameters])
 
 
 def _switches(model: Model) -> tuple[Tape, bool]:
@@ -109,7 +103,9 @@ def _switches(model: Model) -> tuple[Tape, bool]:
 
 
 def _is_exposed(land: Landscape, x: Floats) -> bool:
-    """Whether the point is at a break, or could leave for infinity."""
+    """Whether the point is at a break, overflows in doubles, or could leave for infinity."""
+    if not np.isfinite(land.raw(x[None])[0, 0]):
+        return True
     if land.box.infinite.any() and may_escape(land, x):
         return True
     tape, _ = land.model.keep(_switches)

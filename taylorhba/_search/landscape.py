@@ -11,6 +11,8 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints, join
 from .._box import Box
+from .._formula.precise import Mpf, Precise, context
+from .._formula.rounding import with_noise
 from .._formula.tape import Tape
 from .._line.task import Task
 from .._problem import Model
@@ -20,6 +22,14 @@ FEASIBLE = 1e-9
 
 FEASIBLE_SHARE = 1e-12
 """The same as a share of the constraint's typical size, which serves tiny constraints."""
+
+ROUNDINGS = 4000.0
+VANISHING = 1e-18
+"""Where its terms are smaller than is typical, a constraint may be off by only this many rounding
+errors, which is again about 1e-12 of them; but always by this share of its tolerance."""
+
+MOST_CONFIRMED = 32
+"""How many values of -inf in one batch are checked in mpmath."""
 
 CHUNK = 24
 CHUNK_WORK = 400_000
@@ -47,6 +57,10 @@ def value_tape(model: Model) -> Tape:
     """The objective, then each constraint."""
     outputs = [model.node, *(constraint.node for constraint in model.constraints)]
     return Tape(outputs, model.variables, model.parameters)
+
+
+def _precise(model: Model) -> Precise:
+    return Precise([model.node], [*model.variables, *model.parameters])
 
 
 @dataclass
@@ -77,8 +91,31 @@ class Landscape:
         rows = self.raw(points)
         bad = np.isnan(rows[0])
         if len(rows) > 1:
-            bad |= ~(self.violations(rows[1:]) <= self.tolerances[:, None]).all(axis=0)
-        return np.where(bad, np.inf, rows[0])
+            excess = self.violations(rows[1:])
+            bad |= ~(excess <= self.tolerances[:, None]).all(axis=0)
+            if (close := ~bad & excess.any(axis=0)).any():
+                bad[close] = (excess[:, close] > self.allowed(points[close])).any(axis=0)
+        values = np.where(bad, np.inf, rows[0])
+        # -inf may be a pole, or only an overflow on the way to a modest value.
+        for count, k in enumerate(np.flatnonzero(values == -np.inf)):
+            exact = float(self.precisely(points[k])) if count < MOST_CONFIRMED else np.inf
+            values[k] = -np.inf if np.isnan(exact) else exact
+        return values
+
+    def precisely(self, x: Floats) -> Mpf:
+        """The objective at one point, in mpmath."""
+        point = [*map(context().mpf, [*x, *self.parameters])]
+        return self.model.keep(_precise).accurate(point.copy)[0]
+
+    def noise(self, points: Floats) -> Floats:
+        """The rounding error of each entry of `raw`."""
+        return with_noise(self.model.keep(value_tape), points.T, self.parameters[:, None])[1]
+
+    def allowed(self, points: Floats) -> Floats:
+        """The violation allowed in each constraint at each point."""
+        most = self.tolerances[:, None]
+        local: Floats = np.fmin(ROUNDINGS * self.noise(points)[1:], most)
+        return local.clip(min=VANISHING * most)
 
     @cached_property
     def equalities(self) -> Bools:
@@ -103,7 +140,7 @@ class Landscape:
 
     @cached_property
     def tolerances(self) -> Floats:
-        """The violation allowed in each constraint."""
+        """The most violation that is allowed in each constraint, anywhere."""
         return (FEASIBLE_SHARE * self.typical[1:]).clip(max=FEASIBLE)
 
     def spread(

@@ -84,6 +84,8 @@ def _step(
         trials.transpose(2, 0, 1), land.parameters[:, None, None], widths[..., None]
     )[0]
     outcomes[np.isnan(outcomes)] = np.inf
+    if (falls := outcomes == -np.inf).any():
+        outcomes[falls] = land(trials[falls])
     # At the very end values no longer tell, but Newton's own step still sharpens the point.
     blind = (promise <= SETTLED * np.abs(value)) & (outcomes[:, 0] <= value + LEVEL * np.abs(value))
     blind &= np.isfinite(value)

@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays import LARGEST, Floats, join, rank_in_group
 from . import archive
 from .chain import recombined, tree_of
+from .edges import into_domain
 from .landscape import Found, Landscape
 from .local import DENSE
 from .moves import along, along_axes, sweep
@@ -63,6 +64,8 @@ def openings(land: Landscape, x0: Floats | None, rng: np.random.Generator) -> Fl
     """Random points, some swept along their axes; and those that the formula's shape suggests."""
     width, count = breadth(land), len(land.box.lo)
     points = _fresh(land, width, rng)
+    if np.isnan(land.raw(points)[0]).all():
+        points = into_domain(land, points)
     if x0 is not None:
         points = np.concatenate([x0[None], points])
     swept = land.spread(_sweeps, points[: max(1, min(width // 2, SWEPT_AXES // count))], rng).x
@@ -71,11 +74,8 @@ def openings(land: Landscape, x0: Floats | None, rng: np.random.Generator) -> Fl
     return np.concatenate([swept, unswept, *guided, _recombinations(land, swept, rng)])
 
 
-def hops(land: Landscape, known: Found, gains: Found, rng: np.random.Generator) -> Floats:
-    """Starts in other basins, from lines through the best minima that are not yet expanded.
-
-    `gains` holds the best point of the round before, and then the points that beat it.
-    """
+def hops(land: Landscape, known: Found, rng: np.random.Generator) -> Floats:
+    """Starts in other basins, from lines through the best minima that are not yet expanded."""
     width = breadth(land)
     rank = np.arange(1, len(known.fun) + 1) * FATIGUE**known.source
     chosen = np.argsort(rank, kind="stable")[: max(1, width * PARENTS // STARTS)]
@@ -88,7 +88,6 @@ def hops(land: Landscape, known: Found, gains: Found, rng: np.random.Generator) 
             found.x[by_turns[:width]],
             _restarts(land, rng),
             _recombinations(land, known.x, rng),
-            _combined(land, gains),
         ]
     )
 
@@ -128,21 +127,6 @@ def _sweeps(land: Landscape, points: Floats, seed: int) -> Found:
 def _recombinations(land: Landscape, parents: Floats, rng: np.random.Generator) -> Floats:
     tree = land.model.keep(tree_of)
     return recombined(land, tree, parents, rng)[None] if tree else parents[:0]
-
-
-def _combined(land: Landscape, gains: Found) -> Floats:
-    """Make together the hops that each gained on the same point, if they moved other variables."""
-    if len(gains.fun) < 3:
-        return gains.x[:0]
-    origin, ends = gains.x[0], gains.x[1 + np.argsort(gains.fun[1:])]
-    point, taken, points = origin, np.zeros(len(origin), dtype=bool), []
-    for end in ends:
-        step = np.abs(end - origin) / land.box.width
-        moved = step > SETTLED * step.max()
-        if not (moved & taken).any():
-            point, taken = np.where(moved, end, point), taken | moved
-            points.append(point)
-    return np.array(points[1:]).reshape(-1, len(origin))
 
 
 def _neighbours(land: Landscape, parents: Floats, seed: int, others: Floats) -> Found:
