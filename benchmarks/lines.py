@@ -22,9 +22,9 @@ from .optimisers import OURS, OutOfTimeError, Run
 PLACED = 1e-6
 """A list is right if it has the true count and each point is this close, times max(1, |x|)."""
 
-REPEATS = 5
-QUICK = 1.0
-"""A run under this many seconds is repeated, and the least time counts."""
+REPEATS = 25
+QUICK = 2.0
+"""A run is repeated this often, or until this many seconds are spent, and the least time counts."""
 
 
 def _ours(case: Case) -> tuple[Any, float]:
@@ -67,6 +67,7 @@ def _once(lister: str, case: Case, limit: float) -> Run:
 
 def run(lister: str, case: Case, seed: int, limit: float) -> Run:
     """The fastest of a few runs; none depends on `seed`."""
-    first = _once(lister, case, limit)
-    more = [_once(lister, case, limit) for _ in range(REPEATS - 1) if first.stopped < QUICK]
-    return min([first, *more], key=lambda run: run.stopped)
+    runs: list[Run] = []
+    while len(runs) < REPEATS and sum(run.stopped for run in runs) < QUICK:
+        runs.append(_once(lister, case, limit))
+    return min(runs, key=lambda run: run.stopped)

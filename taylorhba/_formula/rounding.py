@@ -40,13 +40,14 @@ _WHOLE = 1e-11
 
 @cache
 def _disturbances(samples: int, clean_first: bool) -> Floats:
+    """The factors 1 + d."""
     rng = np.random.default_rng(0)
     shape = (_TABLE_ROWS, 1, samples)
     table: Floats = GAIN * EPS * rng.uniform(1, 3, shape) * rng.choice([-1.0, 1.0], shape)
     if clean_first:
         table[..., 0] = 0
         table[..., 2] = -table[..., 1]  # so that every quantity is moved both ways
-    return table
+    return 1 + table
 
 
 class _Disturbed:
@@ -66,14 +67,16 @@ class _Disturbed:
 
     def given(self, values: Floats) -> Floats:
         """Disturb numbers that come from outside, but for the small whole ones: they are exact."""
+        if not len(values):
+            return values
         inexact: Bools = (values != np.rint(values)) | (np.abs(values) > 1 / EPS)
-        return values * (1 + self._next(len(values)) * inexact)
+        return np.where(inexact, values * self._next(len(values)), values)
 
     def constants(self, leaves: Sequence[Node]) -> Floats:
         values = self.given(np.array([to_double(leaf) for leaf in leaves]).reshape(-1, 1, 1))
         if self._extreme:  # a constant too small for a double is not 0
             nonzero = np.array([leaf.value != 0 for leaf in leaves], dtype=bool).reshape(-1, 1, 1)
-            values = values + np.abs(self._next(len(leaves))) * (TINY / EPS) * (
+            values = values + np.abs(self._next(len(leaves)) - 1) * (TINY / EPS) * (
                 nonzero & (values == 0)
             )
         return values
@@ -98,11 +101,12 @@ class _Disturbed:
             result = np.where(at_break & np.isinf(result) & (not operation.exact), np.nan, result)
         if operation.exact:
             return result
-        change = self._next(len(result))
+        factor = self._next(len(result))
         if not operation.elementary:
-            change = change * SPECIAL_ERROR
-        result = result * (1 + change)
+            factor = 1 + (factor - 1) * SPECIAL_ERROR
+        result = result * factor
         if self._extreme:
+            change = factor - 1
             # An underflow has lost every digit. So has an overflow, though 1/inf looks harmless.
             factors = operands if operation.name == "mul" else operands[:1]
             live = np.all(np.broadcast_arrays(*factors), axis=0) if step.starts is None else True

@@ -20,7 +20,7 @@ polished on the function itself, so this only sets how close a pair is seen with
 SEARCH_TOLERANCE = 1e-4
 """The same in a search, which can afford to miss a shallow pair of extrema (tuned)."""
 
-DEGREE = 47
+DEGREE = 63
 SEARCH_DEGREE = 23
 """Both tuned for speed: a higher degree takes fewer rounds, and more work per round."""
 
@@ -29,7 +29,7 @@ SEARCH_DEGREE = 23
 class Chebyshev:
     """Interpolate the derivative at Chebyshev points, splitting until each piece converges.
 
-    `degree` is the degree of each piece: by default 47, and 23 within a search.
+    `degree` is the degree of each piece: by default 63, and 23 within a search.
     """
 
     __module__ = "taylorhba"

@@ -21,8 +21,8 @@ from .layout import LEFT, RIGHT, Panels, first_panels, graded, split, zoomed
 from .sampling import Samples, in_doubles, made_precise
 from .task import NO_POINTS, NO_STRETCHES, RESOLUTION, Chart, Marks, Points, Pruner, Stretches, Task
 
-ROUND = 2048
-"""The most panels in one round. The rest wait on a stack, which bounds the memory."""
+ROUND = 512
+"""The most panels in one round. The rest wait on a stack, which keeps the arrays in cache."""
 
 SCREEN_FROM = 96
 SCREEN_DEPTH = 3

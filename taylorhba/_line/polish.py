@@ -17,8 +17,8 @@ ACCURACY = 1e-12
 SAME_SLOPE = 0.01
 """At a simple root, a short chord has the polynomial's slope to within this share."""
 
-NEGLIGIBLE = 1e-300
-"""A root this close to 0 is 0."""
+NEGLIGIBLE = 1e-280
+"""A root this close to 0 is 0. Values there are still clear of underflow."""
 
 SEARCH_ACCURACY = 1e-7
 """A search stops at a step this small, relative to the bracket. It still takes that step, and

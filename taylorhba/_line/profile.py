@@ -109,6 +109,10 @@ class _Stations(NamedTuple):
     """The direction just after a first limit or a root, and just before a last limit."""
 
 
+_ORDERS = np.array([0, 4, 1, 3, 2])
+"""The kinds of station in the sequence in which they are evaluated: points, limits, roots."""
+
+
 def profile(lines: Lines, ranges: Ranges, task: Task, best: Floats | None = None) -> Profile:
     """The extrema on each range.
 
@@ -201,11 +205,9 @@ def _stations(
     """The chain of stations, without the points at which the function is undefined."""
     roots, every = slopes.roots, np.arange(len(live))
     opens = starts_of_runs(segments.row)
-    closing, alive = every[np.append(opens[1:], True)], every[live]
+    closing, alive = every[np.concatenate([opens[1:], [True]])], every[live]
     segment = np.concatenate([every, closing, alive, alive, roots.row])
-    order = np.repeat(
-        [0, 4, 1, 3, 2], [len(every), len(closing), len(alive), len(alive), len(roots.row)]
-    )
+    order = _ORDERS.repeat([len(every), len(closing), len(alive), len(alive), len(roots.row)])
     x = np.concatenate(
         [segments.lo, segments.hi[closing], segments.lo[alive], segments.hi[alive], roots.x]
     )
@@ -296,14 +298,14 @@ def with_offset(lines: Lines, turns: Turns, offset: Floats) -> Floats:
 def _directions(stations: _Stations, segments: Segments) -> tuple[Floats, Floats]:
     """The direction before each station, and after each."""
     segment, order, value = stations.segment, stations.order, stations.value
-    rise = np.diff(value)
+    rise = value[1:] - value[:-1]
     level = np.abs(rise) <= CERTAIN * (stations.error[1:] + stations.error[:-1])
     across = np.where(level | (value[1:] == value[:-1]), 0.0, np.sign(rise))
     within = (order[:-1] == 1) | (order[:-1] == 2)
     direction = np.where(within, stations.slope[:-1], across)
     # Between two stations may lie segments that have none: undefined ones, or unresolved ones.
     start, stop = segment + (order > 2), segment + (order == 4)
-    start, stop = np.append(0, start), np.append(stop, len(segments.row))
+    start, stop = np.concatenate([[0], start]), np.concatenate([stop, [len(segments.row)]])
     direction = np.concatenate([[FREE], direction, [FREE]])
     apart = stop > start
     apart[1:-1] |= segments.row[segment[1:]] != segments.row[segment[:-1]]
@@ -331,9 +333,9 @@ def _turns(stations: _Stations, smooth: Lines, segments: Segments, thorough: boo
     before = np.where(own, stations.slope[first] * (2 * order[first] - 5), before)
     lowest = ((before == -1) | (before == FREE)) & (after >= 1)
     highest = (before >= 1) & ((after == -1) | (after == FREE))
-    run, kind = np.nonzero(np.stack([lowest, highest], axis=1))
+    run, kind = np.array([lowest, highest]).T.nonzero()
     first, last, before, after = first[run], last[run], before[run], after[run]
-    real = np.append(0, np.cumsum(stations.real))
+    real = _counts_before(stations.real)
     attained = real[last + 1] > real[first]
     # The station that stands for a run is the first that the function takes, if there is one.
     chosen = np.where(attained, np.searchsorted(real, real[first], side="right") - 1, first)
@@ -341,7 +343,7 @@ def _turns(stations: _Stations, smooth: Lines, segments: Segments, thorough: boo
     value = stations.value[chosen]
     corner = order[first] != 2
     if corner.any():
-        plateaus = np.append(0, np.cumsum((order == 1) & (stations.slope == 0)))
+        plateaus = _counts_before((order == 1) & (stations.slope == 0))
         flat = plateaus[last] > plateaus[first]
         padded = np.concatenate([[np.nan], x, [np.nan]])
         place[corner] = Place.KINK
@@ -349,10 +351,9 @@ def _turns(stations: _Stations, smooth: Lines, segments: Segments, thorough: boo
         place[(before == FREE) | (after == FREE)] = Place.ENDPOINT
         place[flat] = Place.FLAT
         place[stations.pole[first] & ~attained] = Place.POLE
-        middle = start / 2 + stop / 2
-        at = np.where(
-            flat, np.where(np.isfinite(middle), middle, Stretches(run, start, stop).inside()), at
-        )
+        if flat.any():
+            middle, within = start / 2 + stop / 2, Stretches(run, start, stop).inside()
+            at = np.where(flat, np.where(np.isfinite(middle), middle, within), at)
         attained |= flat
         start, stop = np.where(flat, start, at), np.where(flat, stop, at)
         kinks = np.flatnonzero(place == Place.KINK)
@@ -362,6 +363,10 @@ def _turns(stations: _Stations, smooth: Lines, segments: Segments, thorough: boo
                 Place.STATIONARY
             )
     return Turns(stations.segment[chosen], at, value, 2 * kind - 1, place, attained, start, stop)
+
+
+def _counts_before(flags: Bools) -> Ints:
+    return np.concatenate([[0], flags.cumsum()])
 
 
 def _level(smooth: Lines, segments: Segments, limits: _Stations) -> Bools:
