@@ -14,7 +14,7 @@ from functools import cache, partial
 import numpy as np
 
 from .._arrays import EPS, TINY, Bools, Floats
-from .graph import Node, to_double
+from .graph import Node
 from .tape import Step, Tape, double_function
 
 LANES = 6
@@ -53,8 +53,11 @@ def _disturbances(samples: int, clean_first: bool) -> Floats:
 class _Disturbed:
     """Doubles with a different disturbance in each sample."""
 
-    def __init__(self, samples: int, clean_first: bool, snap: bool, extreme: bool) -> None:
+    def __init__(
+        self, tape: Tape, samples: int, clean_first: bool, snap: bool, extreme: bool
+    ) -> None:
         self._table = _disturbances(samples, clean_first)
+        self._doubles = tape.doubles
         self._snap = snap
         self._extreme = extreme
         self._used = 0
@@ -73,7 +76,7 @@ class _Disturbed:
         return np.where(inexact, values * self._next(len(values)), values)
 
     def constants(self, leaves: Sequence[Node]) -> Floats:
-        values = self.given(np.array([to_double(leaf) for leaf in leaves]).reshape(-1, 1, 1))
+        values = self.given(self._doubles)
         if self._extreme:  # a constant too small for a double is not 0
             nonzero = np.array([leaf.value != 0 for leaf in leaves], dtype=bool).reshape(-1, 1, 1)
             values = values + np.abs(self._next(len(leaves)) - 1) * (TINY / EPS) * (
@@ -124,7 +127,7 @@ def _spread(lanes: Floats) -> Floats:
 
 def _run(tape: Tape, inputs: Sequence[Floats], clean_first: bool, snap: bool) -> Floats:
     def evaluate(extreme: bool, shape: tuple[int, int], *part: Floats) -> Floats:
-        arithmetic = _Disturbed(shape[1], clean_first, snap, extreme)
+        arithmetic = _Disturbed(tape, shape[1], clean_first, snap, extreme)
         out: Floats = tape.run(arithmetic, *map(arithmetic.given, part))
         return out
 

@@ -85,11 +85,15 @@ class Tape:
         self._outputs = self._gather(outputs, place)
 
     @cached_property
+    def doubles(self) -> Floats:
+        """The register of the constants, in doubles."""
+        return np.array([to_double(leaf) for leaf in self.leaves]).reshape(-1, 1, 1)
+
+    @cached_property
     def elementary(self) -> bool:
         """Whether NumPy computes every step, from constants that are within its range."""
-        in_range = (
-            TINY < abs(to_double(c)) < np.inf for c in self.leaves if c.op == "number" and c.value
-        )
+        sizes = zip(self.leaves, np.abs(self.doubles.ravel()).tolist(), strict=True)
+        in_range = (TINY < size < np.inf or c.op == "named" or not c.value for c, size in sizes)
         return all(step.operation.elementary for step in self.steps) and all(in_range)
 
     def _operand(self, group: int, rows: list[int], repeat: bool = False) -> tuple[int, Rows]:
@@ -163,7 +167,8 @@ class Tape:
     def run(self, arithmetic: Arithmetic, *inputs: Any) -> Any:
         """The outputs in any arithmetic, a row each."""
         registers = [arithmetic.constants(self.leaves), *inputs]
-        shape = np.broadcast_shapes(*(register.shape[1:] for register in registers))
+        lengths = zip(*(register.shape[1:] for register in registers), strict=True)
+        shape = tuple(max(each) if min(each) else 0 for each in lengths)
         for step in self.steps:
             operands = [registers[r] if i is None else registers[r][i] for r, i in step.operands]
             registers.append(arithmetic.apply(step, operands))
@@ -172,8 +177,7 @@ class Tape:
     @cached_property
     def _plan(self) -> tuple[list[Any], list[Any]]:
         """For doubles: the registers that never change, and the calls that fill the others."""
-        constants = np.array([to_double(leaf) for leaf in self.leaves]).reshape(-1, 1, 1)
-        known: list[Any] = [constants] + [None] * (len(self._widths) - 1)
+        known: list[Any] = [self.doubles] + [None] * (len(self._widths) - 1)
         calls = []
         for target, step in enumerate(self.steps, self._first):
             function = double_function(step)

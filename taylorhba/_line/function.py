@@ -68,6 +68,22 @@ class Function:
         return len(linear_nodes(self.moving)) == len(self.moving)
 
     @cached_property
+    def vanishes_at_origin(self) -> bool:
+        """Whether its form shows it to be 0 at t = 0, provided that it is analytic there."""
+        zeros = {self.t}
+        for node in self.moving:
+            if node.op == "add":
+                vanishes = zeros.issuperset(node.args)
+            elif node.op == "mul":
+                vanishes = not zeros.isdisjoint(node.args)
+            else:
+                through_0 = bool(node.args) and (node.op == "sin" or operation_of(node).odd)
+                vanishes = through_0 and node.args[0] in zeros
+            if vanishes:
+                zeros.add(node)
+        return self.node in zeros
+
+    @cached_property
     def tape(self) -> Tape:
         """Its value."""
         return self.tape_of([self.node])

@@ -11,9 +11,10 @@ from .._formula.precise import context
 from .function import CERTAIN, Lines
 from .holes import may_hold_a_root
 from .multiple import DIP
-from .profile import Place, Profile, Ranges, profile
+from .profile import Profile, profile
 from .segments import cut, merged
 from .task import NO_FLOATS, NO_STRETCHES, RESOLUTION, Stretches, Task
+from .turns import Place, Ranges
 from .windows import clear_of_cuts, periodic_windows
 from .zeros import zeros
 

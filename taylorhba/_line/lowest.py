@@ -12,11 +12,12 @@ from .function import Lines
 from .holes import subdivided, within_reach
 from .limits import plunges
 from .panels import NARROWEST
-from .profile import Place, Ranges, Turns, profile
+from .profile import profile
 from .pruning import Incumbent
 from .segments import merged
 from .task import NO_STRETCHES, RESOLUTION, Stretches, Task
 from .tips import FARTHEST
+from .turns import Place, Ranges, Turns
 from .windows import clear_of_cuts, is_among, periodic_windows
 
 FIRST_PANELS = 3000

@@ -24,6 +24,9 @@ SEARCH_ACCURACY = 1e-7
 """A search stops at a step this small, relative to the bracket. It still takes that step, and
 the error after it is about the square."""
 
+CURVED = 16.0
+"""A margin on the bound for how much the slope changes across a cell, which is 2."""
+
 MAX_STEPS = 120
 """Twice the bisections that exhaust a double, as at worst every other step is one."""
 
@@ -72,7 +75,7 @@ def _secant(lines: Lines, left: Marks, right: Floats, thorough: bool) -> Floats:
     accuracy = 4 * EPS if thorough else SEARCH_ACCURACY
     tolerance = np.maximum(4 * EPS * np.abs(x), accuracy * (b - a) * np.isfinite(slope)) + TINY
     roots, todo = x.copy(), np.arange(len(x))
-    last_step = b - a
+    last_step, cell = b - a, (b - a) * np.isfinite(left.blur)
     value = lines(row, x)
     allowed = np.inf if thorough else SEARCH_WORK / lines.function.tape.size
     for steps in range(1, MAX_STEPS):
@@ -80,7 +83,8 @@ def _secant(lines: Lines, left: Marks, right: Floats, thorough: bool) -> Floats:
         a, b = np.where(before, x, a), np.where(before, b, x)
         step = np.where(value == 0, 0.0, -value / slope)
         size, target = np.abs(step), x + step
-        small = size <= tolerance
+        # In a cell where the slope keeps its sign, a chord's is off by the last step over the cell.
+        small = size * np.fmin(CURVED * last_step / cell, 1.0) <= tolerance
         useful = small | ((target > a) & (target < b) & (size < last_step / 2))
         roots[todo] = target = np.where(useful, np.minimum(np.maximum(target, a), b), a / 2 + b / 2)
         going = ~small & (b - a > tolerance)
@@ -90,8 +94,8 @@ def _secant(lines: Lines, left: Marks, right: Floats, thorough: bool) -> Floats:
         if not going.all():
             if not going.any():
                 break
-            columns: tuple[Any, ...] = (todo, row, a, b, sign, x, value, target, tolerance)
-            todo, row, a, b, sign, x, value, target, tolerance = (c[going] for c in columns)
+            columns: tuple[Any, ...] = (todo, row, a, b, sign, x, value, target, tolerance, cell)
+            todo, row, a, b, sign, x, value, target, tolerance, cell = (c[going] for c in columns)
         new_value = lines(row, target)
         slope, last_step = (new_value - value) / (target - x), np.abs(target - x)
         # After a leap across many decades of the function, the chord says nothing of the slope.
@@ -111,6 +115,9 @@ def _exact_zeros(lines: Lines, left: Marks, right: Floats, x: Floats) -> Floats:
 def _vouched_for(lines: Lines, left: Marks, right: Floats, x: Floats) -> Floats:
     """Check the roots that rounding may have moved, and find those again in mpmath."""
     suspects = np.flatnonzero(~(left.blur <= ACCURACY * np.abs(x)))
+    if len(suspects) and lines.function.vanishes_at_origin:
+        simple = (left.blur <= ACCURACY * (right - left.x)) & (left.x < 0) & (right > 0)
+        suspects = suspects[~(simple & (x == 0))[suspects]]
     if len(suspects):
         at, sign = x[suspects], left.sign[suspects]
         reach = np.maximum(ACCURACY * np.abs(at), NEGLIGIBLE)

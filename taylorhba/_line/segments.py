@@ -48,6 +48,8 @@ def cut(lines: Lines, ranges: Stretches, task: Task) -> tuple[Segments, Lines]:
     smooth, stages = (function, []) if too_costly else function.unfolded
     count = len(ranges.row)
     segments = Segments(np.arange(count), ranges.lo, ranges.hi, np.ones(count, dtype=bool))
+    if smooth is function and not (stages and _may_break(lines, ranges)):
+        return segments, lines.select(ranges.row)
     steps = np.zeros((len(smooth.slots) - len(lines.values), count))
 
     def current() -> Lines:
@@ -69,6 +71,12 @@ def cut(lines: Lines, ranges: Stretches, task: Task) -> tuple[Segments, Lines]:
             slots = [slot - len(lines.values) for slot, _ in stage.steps]
             steps[slots] = _step_values(stage, current(), segments, task.thorough)
     return segments, current()
+
+
+def _may_break(lines: Lines, ranges: Stretches) -> bool:
+    """False if intervals show that every pole and edge lies outside the ranges."""
+    switches = lines.enclose(*ranges, lines.function.switches)
+    return not ((switches[:, 0] > 0) | (switches[:, 1] < 0)).all()
 
 
 def _switch_zeros(stage: Stage, lines: Lines, segments: Segments, task: Task) -> Zeros:

@@ -7,8 +7,8 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints, join, take
 from .function import Lines
 from .period import repeat_of
-from .profile import Ranges, Turns
 from .task import NO_STRETCHES, Stretches
+from .turns import Ranges, Turns
 
 PERIODS = 2.0625
 """The length of a window: every point of a period lies inside it, clear of the cut ends."""

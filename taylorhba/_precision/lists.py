@@ -11,9 +11,9 @@ import numpy as np
 from .._arrays import Floats, take
 from .._line.listing import all_extrema
 from .._line.lowest import lowest
-from .._line.profile import Place, Turns
 from .._line.segments import cut
 from .._line.task import Task
+from .._line.turns import Place, Turns
 from .faces import Optimum
 from .ranking import EXTRA_WORK, Optima, chosen, settled
 from .reals import OutOfTime, Real, Undecided

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import EPS, Floats
 from .._line.function import Function, Lines
-from .._line.profile import Place, Ranges, Turns
+from .._line.turns import Place, Ranges, Turns
 from .reals import Effort, Real, total
 from .windows import Curve, Edge, Turn, Window
 

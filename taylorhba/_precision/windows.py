@@ -15,7 +15,7 @@ from typing import NamedTuple
 from .._formula.factors import factors_of
 from .._formula.graph import Node, dependents, substitute
 from .._line.function import Function
-from .._line.profile import FREE, UNKNOWN, Place
+from .._line.turns import FREE, UNKNOWN, Place
 from .limits import limit
 from .reals import Effort, Real, compare
 from .zeros import Line

@@ -17,7 +17,7 @@ from .._formula.operations import breaks_of
 from .._formula.precise import context
 from .._formula.tape import Tape
 from .._line.function import Lines
-from .._line.profile import Ranges
+from .._line.turns import Ranges
 from .._problem import Model
 from . import archive
 from .escape import FAR, MOST_AXES, along_valley, may_escape

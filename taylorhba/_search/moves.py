@@ -6,7 +6,8 @@ import numpy as np
 
 from .._arrays import Floats, Ints, rank_in_group, take
 from .._line.function import Lines
-from .._line.profile import Ranges, Turns, profile
+from .._line.profile import profile
+from .._line.turns import Ranges, Turns
 from .landscape import Found, Landscape
 from .slices import Directions, axis_families
 

@@ -15,8 +15,9 @@ from .._formula.precise import Mpf, Precise, context
 from .._formula.restrict import Templates
 from .._line.function import Function, Lines
 from .._line.lowest import lowest
-from .._line.profile import Place, Ranges, Turns, with_offset
+from .._line.profile import with_offset
 from .._line.task import Task
+from .._line.turns import Place, Ranges, Turns
 from .._line.zeros import is_short
 from .._problem import Model, Problem
 from .slices import Family, families
