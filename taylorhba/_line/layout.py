@@ -14,7 +14,7 @@ from .task import INSIDE, Stretches
 LEFT, RIGHT = -1, 1
 
 FULL_ROUND = 24
-"""A round costs about the same for one panel as for this many, so few panels split more ways."""
+"""A round costs about the same for one panel as for this many (tuned)."""
 
 FIRST_ROUND = 8
 """The same for the first round, which often turns out to be the only one."""
@@ -117,8 +117,8 @@ def _divide(panels: Panels, ways: int) -> Panels:
 
 
 def split(panels: Panels) -> Panels:
-    """Each panel in four or more parts."""
-    return _divide(panels, min(8, max(4, FULL_ROUND // max(len(panels.row), 1))))
+    """Each panel in four to eight parts; more parts if the panels are few, which saves a round."""
+    return _divide(panels, min(8, max(4, 2 * FULL_ROUND // max(len(panels.row), 1))))
 
 
 def graded(tips: Panels) -> Panels:
