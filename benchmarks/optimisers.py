@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import multiprocessing
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -22,6 +23,9 @@ from .cases import Case
 
 UNDEFINED = 1e300
 """What a peer is told where the formula has no value."""
+
+GRACE = 2.0
+"""SCIP is killed after this many times the limit."""
 
 CMA_RESTARTS = 4
 
@@ -197,8 +201,19 @@ OPTIMISERS: dict[str, Callable[[Trial], Run]] = {
 }
 
 
-def run(optimiser: str, case: Case, seed: int, limit: float) -> Run:
-    """One run, with nothing kept from an earlier one."""
+def _run_here(optimiser: str, case: Case, seed: int, limit: float) -> Run:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         return OPTIMISERS[optimiser](Trial(case, seed, limit))
+
+
+def run(optimiser: str, case: Case, seed: int, limit: float) -> Run:
+    """One run, with nothing kept from an earlier one."""
+    if optimiser != "scip":
+        return _run_here(optimiser, case, seed, limit)
+    # SCIP heeds no limit while it multiplies out a polynomial, so it runs in a process apart.
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        try:
+            return pool.apply_async(_run_here, (optimiser, case, seed, limit)).get(GRACE * limit)
+        except multiprocessing.TimeoutError:
+            return Run(False, GRACE * limit, math.inf)
