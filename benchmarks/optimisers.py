@@ -24,7 +24,7 @@ from .cases import Case
 UNDEFINED = 1e300
 """What a peer is told where the formula has no value."""
 
-GRACE = 2.0
+GRACE = 3.0
 """SCIP is killed after this many times the limit."""
 
 CMA_RESTARTS = 4

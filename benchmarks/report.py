@@ -56,10 +56,14 @@ def draw(suites: dict[str, Runs], path: Path) -> None:
         end = max(run.stopped for each in runs.values() for run in each) * 1.2
         for name, each in runs.items():
             for moment, style in (("touched", ":"), ("stopped", "-")):
-                times = sorted(getattr(run, moment) for run in each if run.solved) or [end]
+                times = sorted(getattr(run, moment) for run in each if run.solved)
                 counts = [0, *range(1, len(times) + 1), len(times)]
                 (legend[name],) = ax.step(
-                    [times[0], *times, end], counts, style, where="post", color=colours[name]
+                    [min(times, default=end), *times, end],
+                    counts,
+                    style,
+                    where="post",
+                    color=colours[name],
                 )
         ax.set(xscale="log", title=title, xlabel="CPU seconds (dotted: first touch)")
         ax.set(ylabel=f"solved, of {len(runs[OURS])}", ylim=(0, len(runs[OURS]) * 1.03))
