@@ -96,7 +96,9 @@ class Box:
         points = self.lo * (1 - share) + self.hi * share
         if logarithmic or self.infinite.any():
             anchor = np.where(np.isinf(self.lo), np.where(np.isinf(self.hi), 0, self.hi), self.lo)
-            anchor = np.where(self.infinite & ~logarithmic, anchor, np.clip(0, self.lo, self.hi))
+            anchor = np.where(
+                self.infinite & (not logarithmic), anchor, np.clip(0, self.lo, self.hi)
+            )
             below, above = anchor - self.lo, self.hi - anchor
             upward = (below == 0) | ((above > 0) & (rng.random(share.shape) < 0.5))
             reach = np.where(upward, above, -below)

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from random_formulas import KINKED, SMOOTH, wavy
+from scipy import special
 
 import taylorhba as th
 
@@ -15,7 +15,8 @@ GRID = np.linspace(*SPAN, 20_001)
 
 
 def on_grid(text):
-    return sp.lambdify("x", sp.sympify(text), ["scipy", "numpy"])(GRID)
+    names = {"Abs": np.abs, "Max": np.maximum, "Min": np.minimum, "erf": special.erf, "x": GRID}
+    return eval(text, vars(np) | names | {"atan": np.arctan, "asinh": np.arcsinh})
 
 
 def places(text, span):
