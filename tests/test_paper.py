@@ -162,3 +162,8 @@ def test_figures_cannot_go_into_a_file(tmp_path):
 def test_bad_input(call, message):
     with pytest.raises(th.TaylorHBAError, match=message):
         call()
+
+
+def test_sweeps_reach_the_tip_of_ackleys_cone():
+    (run,) = paper.reproduce("f10")
+    assert run.verdict == "matches"

@@ -75,7 +75,7 @@ def _secant(lines: Lines, left: Marks, right: Floats, thorough: bool) -> Floats:
     accuracy = 4 * EPS if thorough else SEARCH_ACCURACY
     tolerance = np.maximum(4 * EPS * np.abs(x), accuracy * (b - a) * np.isfinite(slope)) + TINY
     roots, todo = x.copy(), np.arange(len(x))
-    last_step, cell = b - a, (b - a) * np.isfinite(left.blur)
+    last_step, cell = b - a, (b - a) * (np.isfinite(left.blur) & thorough)
     value = lines(row, x)
     allowed = np.inf if thorough else SEARCH_WORK / lines.function.tape.size
     for steps in range(1, MAX_STEPS):
