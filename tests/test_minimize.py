@@ -128,7 +128,9 @@ def test_a_fit_whose_parameters_differ_by_many_decades():
     assert found.x == pytest.approx([2.4e8, 5.5e-4], rel=1e-8)
 
 
-def test_a_long_fit_ends_at_the_minimum_of_all_its_terms():
+@pytest.mark.parametrize("differences_from", [0, inf])
+def test_a_long_fit_ends_at_the_minimum_of_all_its_terms(differences_from, monkeypatch):
+    monkeypatch.setattr("taylorhba._search.smooth.DIFFERENCES_FROM", differences_from)
     t = np.linspace(0, 6, 2000)
     y = 2 * np.sin(3 * t) + np.random.default_rng(0).normal(0, 0.3, len(t))
     squares = " + ".join(map("(a*sin(w*{}) - {})**2".format, t, y))

@@ -23,7 +23,7 @@ from .escape import along_valley
 from .landscape import Found, Landscape, value_tape
 from .local import descend, suits_newton
 from .newton import newton
-from .thinning import represents, thinned
+from .thinning import AGREEMENT, represents, thinned
 
 ROUGH_STEPS = 25
 FULL_STEPS = 1000
@@ -43,7 +43,7 @@ TIE_VARIABLES = 6
 In more, ties are mostly symmetric copies, of which there are too many to list."""
 
 RECHECKED = 3
-"""The minima of a sample of the terms that are descended from again on the whole formula."""
+"""The most minima of a sample of the terms that are descended from again on the whole formula."""
 
 
 class Auto:
@@ -60,7 +60,8 @@ class Auto:
                 yield known
             landscape.evaluations += sample.evaluations
             if len(known.fun) and represents(sample, landscape, known.x[:RECHECKED]):
-                news = descend(landscape, known.x[:RECHECKED], ROUGH_STEPS)
+                rivals = known.fun <= known.fun[0] + AGREEMENT * abs(known.fun[0])
+                news = descend(landscape, known.x[rivals][:RECHECKED], ROUGH_STEPS)
                 yield archive.distinct(landscape, _finished(landscape, news, np.inf))
                 return
         yield from _rounds(landscape, x0, effort, rng)

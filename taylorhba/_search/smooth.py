@@ -26,7 +26,9 @@ LAST_ROUNDING = 1e-15
 """How wide a kink is rounded, as a share of its argument's typical size, and how that shrinks."""
 
 DIFFERENCES_FROM = 30_000
-"""From this size on, a formula's symbolic Hessian takes longer to build than the whole descent."""
+DIFFERENCES_UP_TO = 8
+"""From this size on, and up to this many variables, a formula's symbolic derivatives take longer
+to build than a whole descent takes on differences of its values."""
 
 
 class Smooth:
@@ -137,7 +139,7 @@ def roundings(land: Landscape) -> Iterator[Floats]:
 def derivatives(land: Landscape, points: Floats, widths: Floats) -> tuple[Floats, Floats, Floats]:
     """The rounded objective, its gradient and its Hessian at each point."""
     n = points.shape[1]
-    if land.size > DIFFERENCES_FROM and not len(widths):
+    if land.size > DIFFERENCES_FROM and n <= DIFFERENCES_UP_TO and not len(widths):
         return _by_differences(land, points)
     land.evaluations += len(points)
     out = land.model.keep(Smooth).second_order(
@@ -147,14 +149,15 @@ def derivatives(land: Landscape, points: Floats, widths: Floats) -> tuple[Floats
 
 
 def _by_differences(land: Landscape, points: Floats) -> tuple[Floats, Floats, Floats]:
-    """The same, with the Hessian from central differences of the symbolic gradient."""
-    n = points.shape[1]
-    step = EPS ** (1 / 3) * land.box.unit_at(points)  # balances truncation against rounding
-    moves = np.concatenate([np.zeros((1, n)), np.eye(n), -np.eye(n)])
-    probes = points.T[..., None] + step.T[..., None] * moves.T[:, None]
-    land.evaluations += probes[0].size
-    out = land.model.keep(Smooth).first_order(
-        probes, land.parameters[:, None, None], np.empty((0, 1, 1))
-    )
-    hessian = (out[1:, :, 1 : n + 1] - out[1:, :, n + 1 :]).swapaxes(0, 1) / (2 * step[:, None])
-    return out[0, :, 0], out[1:, :, 0].T, (hessian + hessian.swapaxes(1, 2)) / 2
+    """The same by central differences, which are of fourth order for the gradient."""
+    count, n = points.shape
+    step = EPS**0.25 * land.box.unit_at(points)  # balances the Hessian's truncation and rounding
+    axes, (i, j) = np.eye(n), np.triu_indices(n, 1)
+    moves = np.concatenate([0 * axes[:1], axes, 2 * axes, axes[i] + axes[j]])
+    probes = points[:, None] + step[:, None] * np.stack([moves, -moves])[:, None]
+    ahead, behind = land.raw(probes.reshape(-1, n))[0].reshape(2, count, -1)
+    near, far, _ = np.split((ahead - behind)[:, 1:], [n, 2 * n], axis=1)
+    own, _, mixed = np.split((ahead + behind - 2 * ahead[:, :1])[:, 1:], [n, 2 * n], axis=1)
+    hessian = own[:, None] * axes
+    hessian[:, i, j] = hessian[:, j, i] = (mixed - own[:, i] - own[:, j]) / 2
+    return ahead[:, 0], (8 * near - far) / (12 * step), hessian / (step[:, None] * step[..., None])
