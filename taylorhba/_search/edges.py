@@ -64,8 +64,7 @@ def _inside(node: Node) -> list[Constraint]:
 
 
 def _arguments(land: Landscape, points: Floats) -> Floats:
-    tape = land.model.keep(_edges).arguments
-    return tape(points.T[..., None], land.parameters[:, None, None])[..., 0]
+    return land.evaluate(land.model.keep(_edges).arguments, points)
 
 
 def _domains(count: int, model: Model) -> Model:
@@ -124,9 +123,8 @@ def along_edges(land: Landscape, found: Found, iterations: int) -> Found:
     if not 0 < len(sides) <= MOST_EDGES:
         return found
     along, beside = land.model.keep(partial(_cell, tuple(sides)), tuple(sides))
-    guide = replace(land, model=along, evaluations=0)
-    end = descend(guide, found.x, iterations).x[0]
-    land.evaluations += guide.evaluations
+    with land.varied(model=along) as guide:
+        end = descend(guide, found.x, iterations).x[0]
     x = restored(replace(land, model=beside), end, strictly=True)[None]
     value = land(x)
     return found._replace(x=x, fun=value) if value[0] < found.fun[0] else found

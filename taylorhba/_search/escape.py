@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._arrays import Floats
 from .._box import Box, Piece
+from .._line.limits import DIVERGING
 from . import archive
 from .landscape import Landscape
 from .local import descend
@@ -29,9 +28,6 @@ STEPS = 50
 
 FEWEST_STRIDES = 3
 """Rounding may hide a valley's floor far out, but it must have fallen this often by then."""
-
-DIVERGING = 0.98
-"""Falls that shrink less than this from one stride to the next have no finite sum."""
 
 
 def may_escape(land: Landscape, x: Floats) -> bool:
@@ -83,7 +79,6 @@ def _floor_at(land: Landscape, start: Floats, axis: int) -> tuple[Floats, float]
     at = float(start[axis])
     pieces = [*land.box.pieces]
     pieces[axis] = [Piece(at, at, True, True, (at, at))]
-    held = replace(land, box=Box(pieces), evaluations=0)
-    found = descend(held, held.box.project(start[None]), STEPS)
-    land.evaluations += held.evaluations
+    with land.varied(box=Box(pieces)) as held:
+        found = descend(held, held.box.project(start[None]), STEPS)
     return found.x[0], float(found.fun[0])

@@ -111,10 +111,8 @@ def _is_exposed(land: Landscape, x: Floats) -> bool:
     tape, _ = land.model.keep(_switches)
     if not tape.count:
         return False
-    values = tape(
-        np.concatenate([x[None], land.survey]).T[..., None], land.parameters[:, None, None]
-    )
-    return bool((np.abs(values[:, 0, 0]) <= AT_BREAK * typical_sizes(values[:, 1:, 0])).any())
+    values = land.evaluate(tape, np.concatenate([x[None], land.survey]))
+    return bool((np.abs(values[:, 0]) <= AT_BREAK * typical_sizes(values[:, 1:])).any())
 
 
 def _is_attained(land: Landscape, x: Floats) -> bool:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -83,8 +84,18 @@ class Landscape:
     def raw(self, points: Floats) -> Floats:
         """The objective and then each constraint, a row each, NaN where not real."""
         self.evaluations += len(points)
-        tape = self.model.keep(value_tape)
+        return self.evaluate(self.model.keep(value_tape), points)
+
+    def evaluate(self, tape: Tape, points: Floats) -> Floats:
+        """Any tape of the variables and parameters, shaped (output, point); it is not counted."""
         return tape(points.T[..., None], self.parameters[:, None, None])[..., 0]
+
+    @contextmanager
+    def varied(self, **changes: Any) -> Iterator[Landscape]:
+        """This landscape with another model or box, whose evaluations count as this one's."""
+        other = replace(self, evaluations=0, **changes)
+        yield other
+        self.evaluations += other.evaluations
 
     def __call__(self, points: Floats) -> Floats:
         """The objective; inf where it is not real or a constraint fails."""

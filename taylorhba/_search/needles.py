@@ -6,7 +6,6 @@ But u itself is tame, so a descent on it leads there from anywhere.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -74,13 +73,12 @@ def needle_tips(land: Landscape, start: Floats) -> Floats:
     needles = land.model.keep(_needles) if len(start) < DENSE else None
     if needles is None:
         return np.empty((0, len(start)))
-    depths = needles.depths(land.survey.T[..., None], land.parameters[:, None, None])[..., 0]
+    depths = land.evaluate(needles.depths, land.survey)
     hidden = np.flatnonzero(~(np.median(depths, axis=1) < HIDDEN**2) | needles.is_pole)
     points = np.column_stack([np.tile(start, (len(hidden), 1)), hidden])
     if len(hidden):
         numbers = Piece(0, MOST_NEEDLES, True, True, (0, MOST_NEEDLES))
         box = Box([*land.box.pieces, [numbers]])
-        guide = replace(land, model=needles.chooser, box=box, evaluations=0)
-        points = newton(guide, points, STEPS, np.inf).x
-        land.evaluations += guide.evaluations
+        with land.varied(model=needles.chooser, box=box) as guide:
+            points = newton(guide, points, STEPS, np.inf).x
     return points[:, :-1]

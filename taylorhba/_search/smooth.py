@@ -124,8 +124,7 @@ def kink_sizes(land: Landscape) -> Floats:
     smooth = land.model.keep(Smooth)
     if not smooth.kinks:
         return np.empty((0, 1))
-    values = smooth.kink_tape(land.survey.T[..., None], land.parameters[:, None, None])
-    return typical_sizes(values[..., 0])[:, None]
+    return typical_sizes(land.evaluate(smooth.kink_tape, land.survey))[:, None]
 
 
 def roundings(land: Landscape) -> Iterator[Floats]:

@@ -6,8 +6,6 @@ one by one. This is the coarsest step of the usual remedy, which is to smooth an
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from .._arrays import Floats
 from .._formula.graph import Node, dependents, symbols_of
 from .._problem import Model
@@ -43,7 +41,5 @@ def trend_bottom(land: Landscape, start: Floats) -> Floats:
     trend = land.model.keep(_trend) if len(start) >= FEWEST_VARIABLES else None
     if trend is None:
         return start[None][:0]
-    guide = replace(land, model=trend, evaluations=0)
-    bottom = descend(guide, start[None], STEPS).x
-    land.evaluations += guide.evaluations
-    return bottom
+    with land.varied(model=trend) as guide:
+        return descend(guide, start[None], STEPS).x
