@@ -9,6 +9,7 @@ from ..._core.chebyshev import coefficients, tail
 from ..._core.errors import TaylorHBAError
 from ..lines import Lines
 from ..panels import Fit, polynomials, sign_table_by_panels
+from ..polynomial import polynomial_signs
 from ..sampling import Samples
 from ..straight import straight_signs
 from ..task import Approximant, Pruner, SignTable, Stretches, Task
@@ -46,6 +47,8 @@ class Chebyshev:
     ) -> SignTable:
         """The sign table of the function of `lines`."""
         if lines.function.is_linear and (table := straight_signs(lines, lo, hi, task.thorough)):
+            return table
+        if task.thorough and not self.degree and (table := polynomial_signs(lines, lo, hi)):
             return table
         degree = self.degree or (DEGREE if task.thorough else SEARCH_DEGREE)
         return sign_table_by_panels(interpolate, degree + 1, lines, lo, hi, task, prune)
