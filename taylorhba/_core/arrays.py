@@ -25,7 +25,11 @@ Table = TypeVar("Table", bound=tuple[Any, ...])
 
 def take(table: Table, rows: Any) -> Table:
     """Some rows of a table."""
-    return tuple.__new__(type(table), [column[rows] for column in table])
+    if type(rows) is not np.ndarray:
+        return tuple.__new__(type(table), [column[rows] for column in table])
+    # Indices are quicker than flags, and for a matrix, `take` is quicker than an index.
+    rows = rows.nonzero()[0] if rows.dtype == bool else rows
+    return tuple.__new__(type(table), [c[rows] if c.ndim == 1 else c.take(rows, 0) for c in table])
 
 
 def put(table: Table, rows: Any, part: Table) -> None:

@@ -89,8 +89,11 @@ def grid(count: int) -> Grid:
     """The grid for series with `count` coefficients. It holds both ends and the `nodes`."""
     x = np.concatenate([[-1.0], nodes(OVERSAMPLING * count), [1.0]])
     step = np.diff(x)
-    *jet, fourth = (cheb.chebval(x, cheb.chebder(np.eye(count), k)) for k in (0, 1, 2, 4))
-    fourth = np.abs(fourth)
+    derive = np.zeros((count, count))
+    derive[:, :-1] = cheb.chebder(np.eye(count), axis=1)[:, : count - 1]
+    jet = [cheb.chebvander(x, count - 1).T]
+    jet += [derive @ jet[0], derive @ derive @ jet[0]]
+    fourth = np.abs(derive @ derive @ jet[2])
     sag = np.maximum(fourth[:, 1:], fourth[:, :-1]) * step**2 / 4  # twice the chord bound h**2/8
     # A slope too small to climb out of the error within one cell settles nothing.
     by_bend, by_error = np.array([[[step**2 / 8], [step / 2]], [[step**0], [2 / step]]])

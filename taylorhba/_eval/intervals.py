@@ -199,9 +199,10 @@ def _power(base: Floats, exponent: Floats, known: int | Fraction | None) -> Floa
             base = widen(np.sqrt(clip(base, 0.0, np.inf)), floor=0.0)  # roots do not underflow
         if p % 2 == 0:
             base = magnitude(base)
-        if p > 1:
             raised = widen(base * base, 1) if p == 2 else widen(base**p, ELEMENTARY_ULPS)
-            base = keep_sign(raised, base)
+            base = np.where(base == 0, 0.0, np.maximum(raised, 0.0))
+        elif p > 1:
+            base = keep_sign(widen(base**p, ELEMENTARY_ULPS), base)
         return reciprocal(base) if known < 0 else base
     # On a non-negative base the extremes are at corners. A negative one adds values only at
     # whole exponents: of one sign if the exponent is a single number, else of either.

@@ -58,10 +58,10 @@ class _AtPoints(IntervalArithmetic):
             return _long_sums(step.starts, operands[0], super().apply(step, operands))
         if step.operation.is_wave:
             return _short_wave(step.operation.double(operands[0]), operands[0])
-        if step.operation.name == "mul" and operands[0].size == 2 and len(operands) == 2:
-            least, most = operands[0].ravel().tolist()
-            if most - least < 4 * EPS * abs(least):
-                return _scaled(operands[1], least)
+        if step.operation.name == "mul" and len(operands) == 2 and operands[0].shape[2] == 1:
+            ends = operands[0][..., 0].tolist()
+            if all(most - least < 4 * EPS * abs(least) for least, most in ends):
+                return _scaled(operands[1], operands[0][:, :1], [least > 0 for least, _ in ends])
         result, breaks = super().apply(step, operands), step.breaks
         if breaks is None or breaks.kind in (Break.KINK, Break.JUMP):
             return result
@@ -99,10 +99,11 @@ def _long_sums(starts: Ints, terms: Floats, sums: Floats) -> Floats:
     return sums
 
 
-def _scaled(u: Floats, factor: float) -> Floats:
-    """`u` times any number within 4 EPS of `factor`. An end that is 0 stays so."""
-    u = u if factor > 0 else u[:, ::-1]
-    return widen(u * factor, 6, np.where(u == 0, 0.0, TINY))
+def _scaled(u: Floats, factors: Floats, positive: list[bool]) -> Floats:
+    """`u` times any numbers within 4 EPS of the `factors`. An end that is 0 stays so."""
+    if not all(positive):
+        u = np.where(factors > 0, u, u[:, ::-1]) if any(positive) else u[:, ::-1]
+    return widen(u * factors, 6, (u != 0) * TINY)
 
 
 def _short_wave(ends: Floats, u: Floats) -> Floats:

@@ -56,7 +56,10 @@ def besselj(u: Floats, order: Floats) -> Floats:
     scipy, size = _scipy(), np.abs(order)
     if np.count_nonzero((size != 0) & (size != 1)):
         return np.asarray(scipy.jv(order, u))
-    value: Floats = np.where(size == 0, scipy.j0(u), order * scipy.j1(u))
+    odd = np.count_nonzero(size)
+    value: Floats = order * scipy.j1(u) if odd else scipy.j0(u) + size
+    if 0 < odd < size.size:
+        value = np.where(size == 0, scipy.j0(u), value)
     if np.count_nonzero(far := np.abs(u) > J01_REACH):
         value = np.where(far, scipy.jv(order, u), value)
     return value

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,9 @@ SCREEN_DEPTH = 3
 ISOLATED_AT_ONCE = 48
 """The grids of more panels than this would not stay in the cache (tuned)."""
 
+MOST_PARTS = 16
+"""Into how many parts a panel is split if few others are (tuned)."""
+
 SMOOTH_LOG = 1e-7
 """The tail at which log|f| is resolved. A root close by would put a dent of order 1 in it."""
 
@@ -68,6 +72,15 @@ SAMPLES_PER_CYCLE = 5
 """A wave is not resolved to ten digits from fewer samples than this (measured at degree 63)."""
 
 
+class _Polynomials(NamedTuple):
+    """A series for each panel with its error, and the scale and the noise of its samples."""
+
+    series: Floats
+    error: Floats
+    scale: Floats
+    noise: Floats
+
+
 class ExhaustivePass:
     """A method that returns panels returns those of the next round."""
 
@@ -78,6 +91,8 @@ class ExhaustivePass:
         self.task, self.prune = task, prune
         self.signs, self.touches, self.unresolved = [NO_SIGNS], [NO_POINTS], [NO_STRETCHES]
         self.vanished = [NO_STRETCHES]
+        self.fitted: list[tuple[Panels, _Polynomials]] = []
+        """The panels whose signs are yet to be read."""
         self.spent = self.spent_precisely = self.spent_on_ration = 0
         lines.tally.next_stage()
 
@@ -100,7 +115,11 @@ class ExhaustivePass:
                 panels = take(panels, ~panels.at_end)
             if len(panels.row):
                 children += self.approximate(*self.sample(panels))
-            if children := [part for part in children if len(part.row)]:
+            children = [part for part in children if len(part.row)]
+            waiting = sum(len(part.row) for part, _ in self.fitted)
+            if waiting >= (ISOLATED_AT_ONCE if stack or children else 1):
+                children += self.read_signs()
+            if children:
                 stack.append(join(children))
         if len(self.vanished) > 1:  # An analytic function is zero on all of a line or on no part.
             vanished = join(self.vanished)
@@ -109,7 +128,7 @@ class ExhaustivePass:
         return SignTable(signs, touches, join_filled(self.unresolved))
 
     def approximate(self, panels: Panels, samples: Samples) -> list[Panels]:
-        """Record the signs on the panels that a polynomial fits, and split the others."""
+        """Keep the polynomials that fit their panels, and split the other panels."""
         series, error, resolved = self.fit(panels, samples)
         live, seen = samples.scale != 0, ~samples.hiding
         if np.count_nonzero(live) < len(live):
@@ -121,18 +140,27 @@ class ExhaustivePass:
             plain = plain[keeps_sign(samples.values[plain], samples.logs[plain], SMOOTH_LOG)]
             self.record_sign(take(panels, plain), np.sign(samples.values[plain].sum(axis=1)))
             live[plain] = False
-        resolved, children = live & resolved & seen, []
-        chosen = positions(resolved)
-        for start in range(0, len(chosen), ISOLATED_AT_ONCE):
-            rows = chosen[start : start + ISOLATED_AT_ONCE]
-            part = panels if len(rows) == len(live) else take(panels, rows)
-            x, jet, certain, _ = found = isolate(*chopped(series[rows], error[rows]))
-            scale, noise = samples.scale[rows], samples.noise[rows]
-            self.signs.append(signs_on_grid(part.stretches, x, jet, certain, scale, noise))
-            children += self.follow_doubts(part, found)
-        if len(chosen) < len(live) and len(failed := positions(live & ~resolved)):
-            children.append(split(self.retried(take(panels, failed), samples.values[failed])))
-        return children
+        fitted = _Polynomials(series, error, samples.scale, samples.noise)
+        if len(chosen := positions(resolved := live & resolved & seen)) == len(live):
+            self.fitted.append((panels, fitted))
+            return []
+        if len(chosen):
+            self.fitted.append((take(panels, chosen), take(fitted, chosen)))
+        if not len(failed := positions(live & ~resolved)):
+            return []
+        return [split(self.retried(take(panels, failed), samples.values[failed]), MOST_PARTS)]
+
+    def read_signs(self) -> list[Panels]:
+        """Record the signs of the polynomials so far. Those of several rounds cost as one."""
+        every, polynomials = map(join, zip(*self.fitted, strict=True))
+        self.fitted, doubts = [], []
+        for start in range(0, len(every.row), ISOLATED_AT_ONCE):
+            rows = slice(start, start + ISOLATED_AT_ONCE)
+            panels, (series, error, scale, noise) = take(every, rows), take(polynomials, rows)
+            x, jet, certain, _ = found = isolate(*chopped(series, error))
+            self.signs.append(signs_on_grid(panels.stretches, x, jet, certain, scale, noise))
+            doubts += self.follow_doubts(panels, found)
+        return [part for part in doubts if len(part.row)]
 
     def record_sign(self, panels: Panels, sign: Floats) -> None:
         """Record that the function has one sign all across each panel."""

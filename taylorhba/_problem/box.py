@@ -68,7 +68,7 @@ class Box:
         self.integer: Bools = np.zeros(len(pieces), dtype=bool) if integer is None else integer
         self.split = [k for k, each in enumerate(pieces) if len(each) > 1]
         """The variables that have several pieces."""
-        self._any_integer = bool(self.integer.any())
+        self._any_integer = bool(np.count_nonzero(self.integer))
 
     def part(self, variables: Sequence[int] | Ints) -> Box:
         """The box of some of the variables."""
@@ -80,6 +80,11 @@ class Box:
         discrete = self.integer.copy()
         discrete[[k for k in self.split if all(p.lo == p.hi for p in self.pieces[k])]] = True
         return discrete
+
+    @cached_property
+    def has_infinite(self) -> bool:
+        """Whether any range is infinite."""
+        return bool(self.infinite.any())
 
     @cached_property
     def relaxed(self) -> Box:
@@ -130,7 +135,7 @@ class Box:
 
         Each whole value of an integer is a piece by itself, so a descent leaves it where it is.
         """
-        lo, hi = np.tile(self.lo, (len(points), 1)), np.tile(self.hi, (len(points), 1))
+        lo, hi = self.lo[None].repeat(len(points), 0), self.hi[None].repeat(len(points), 0)
         for k in self.split:
             ends = np.array([piece[:2] for piece in self.pieces[k]])
             nearest = np.searchsorted(ends[:-1, 1] / 2 + ends[1:, 0] / 2, points[:, k])
@@ -160,7 +165,7 @@ class Box:
         """
         share = rng.random((count, len(self.lo)))
         points = self.lo * (1 - share) + self.hi * share
-        if logarithmic or self.infinite.any():
+        if logarithmic or self.has_infinite:
             anchor = np.where(np.isinf(self.lo), np.where(np.isinf(self.hi), 0, self.hi), self.lo)
             anchor = np.where(
                 self.infinite & (not logarithmic), anchor, np.clip(0, self.lo, self.hi)

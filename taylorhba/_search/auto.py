@@ -205,6 +205,8 @@ class _Stopping:
         one_basin = len(known.fun) == ties
         left = math.ceil(self.effort * (1 if one_basin else self.patience) - self.idle)
         if left > 0 and self.floor.is_met(known.x[0], value):
+            if len(known.fun) == 1 and self.effort <= 1:  # No descent has seen another basin.
+                return True
             left = 0
         side_by_side = min(int(self.effort), MOST_SIDE_BY_SIDE, max(2, self.idle))
         self.rounds = max(1, min(left, max(starts.rounds_at_once(self.evaluator), side_by_side)))

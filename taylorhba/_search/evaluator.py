@@ -147,6 +147,11 @@ class Evaluator:
         fixed = self.parameters[:, None]
         return enclose(tape, pair(lo[:, None], hi[:, None]), pair(fixed, fixed))[..., 0]
 
+    @cached_property
+    def lower_bound(self) -> float:
+        """A bound of the objective on the whole box, from intervals."""
+        return float(self.enclosure(self.model.keep(value_tape))[0, 0])
+
     def noise(self, points: Floats, tape: Tape | None = None) -> Floats:
         """The rounding error of each entry of `raw`, or of the outputs of another tape."""
         return with_noise(tape or self.model.keep(value_tape), points.T, self.parameters[:, None])[

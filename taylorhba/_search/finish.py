@@ -13,7 +13,6 @@ from .._core.arrays import EPS, LARGEST, Floats, join, take
 from . import archive
 from .escape import along_valley
 from .evaluator import Candidates, Evaluator
-from .floor import Floor
 from .limits import after_line_solves, without_false_limits
 from .poles import falling_pole
 from .refutation.attempt import deserves_doubt, refutation
@@ -65,7 +64,7 @@ def _is_final(evaluator: Evaluator, optima: Optima) -> bool:
 
 def _is_least_possible(evaluator: Evaluator, optima: Optima) -> bool:
     """Whether the best point is an exact zero of a formula that is nowhere negative."""
-    if not (optima.fun[0] == 0 and optima.attained[0] and Floor(evaluator).value == 0):
+    if not (optima.fun[0] == 0 and optima.attained[0] and evaluator.lower_bound == 0):
         return False
     return bool(evaluator.precisely(optima.x[0]) == 0)
 
@@ -86,7 +85,7 @@ def _examined(evaluator: Evaluator, found: Candidates) -> Optima:
     optima = after_line_solves(evaluator, optima)
     if optima.attained[0] and (way_out := along_valley(evaluator, optima.x[0], optima.fun[0])):
         optima = Optima(way_out[0][None], np.array([way_out[1]]), np.array([False]))
-    overflows = optima.attained[0] and not evaluator.box.infinite.any()
+    overflows = optima.attained[0] and not evaluator.box.has_infinite
     if optima.fun[0] == -np.inf and not overflows:
         return _unbounded(optima.x[0])
     return optima

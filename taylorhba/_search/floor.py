@@ -21,7 +21,7 @@ class Floor:
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
-        self.value = float(evaluator.enclosure(evaluator.model.keep(value_tape))[0, 0])
+        self.value = evaluator.lower_bound
 
     def is_met(self, x: Floats, value: float) -> bool:
         """Whether nothing can be lower than the value at x, but for rounding."""

@@ -67,7 +67,7 @@ def is_exposed(evaluator: Evaluator, x: Floats) -> bool:
     """Whether the point is at a break, overflows in doubles, or could leave for infinity."""
     if not np.isfinite(evaluator.raw(x[None])[0, 0]):
         return True
-    if evaluator.box.infinite.any() and may_escape(evaluator, x):
+    if evaluator.box.has_infinite and may_escape(evaluator, x):
         return True
     if is_near(evaluator, x, AT_BREAK, Hazard.SINGULARITY, Hazard.JUMP):
         return True

@@ -134,7 +134,7 @@ def _cutoff(best: Candidates, count: int) -> float:
 def _exact_expansion(evaluator: Evaluator) -> Tape | None:
     """The model's `slope_tape`, if lines are solved by Taylor-HBA and one expansion is exact."""
     solver = evaluator.task.solver
-    if not isinstance(solver, Taylor) or solver.order or evaluator.box.infinite.any():
+    if not isinstance(solver, Taylor) or solver.order or evaluator.box.has_infinite:
         return None
     return evaluator.model.keep(slope_tape)
 

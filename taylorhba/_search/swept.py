@@ -75,7 +75,7 @@ def batch_size(problem: Problem) -> int:
     if len(box.lo) == 1:
         return LINES_AT_ONCE
     closed = all(piece.lo_closed and piece.hi_closed for each in box.pieces for piece in each)
-    plain = closed and not (box.split or box.infinite.any() or model.constraints)
+    plain = closed and not (box.split or box.has_infinite or model.constraints)
     small = len(box.lo) < FEWEST_VARIABLES and model.keep(value_tape).size <= LARGEST_MODEL
     return SEARCHES_AT_ONCE if plain and small and len(model.keep(blocks_of).blocks) == 1 else 0
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import EPS, TINY, Bools, Floats, Ints, take
+from ..._core.arrays import EPS, TINY, Bools, Floats, Ints, positions, take
 from ..evaluator import Candidates, Evaluator
 from .smooth import FIRST_ROUNDING, LAST_ROUNDING, Smooth, kink_sizes, with_duals
 
@@ -26,8 +26,9 @@ RETREAT = 1e-3
 RETREATS = 2
 """When all the trial steps fail, they are tried this much shorter, at most this often in a row."""
 
+_ADDED = (DAMPINGS + FLATTEST)[:, None]
 _LENGTHS_AFTER = RETREAT ** np.arange(RETREATS + 1)[:, None] * LENGTHS
-SHARPENING = 1e-3
+NARROWING = 1e-3
 """How much narrower the kinks are made each time that a point has settled (tuned)."""
 
 SETTLED = 4 * EPS
@@ -48,6 +49,9 @@ SAME_WAY = 1e-3
 APPROACH = 1e-2
 """A point will end at a known minimum if it is no lower and this close to it, as a share both of
 its own size and of the distance at which it started (tuned)."""
+
+FEWEST_ROTATED = 12
+"""From this many points, one rotation of them all is quicker than LAPACK on each (measured)."""
 
 CRAWLING = 100
 """After this many iterations, a gain far below the rounding of a typical value ends a descent."""
@@ -110,15 +114,16 @@ def newton(
             settled |= gain <= EPS**2 * evaluator.typical[0]
         still = np.abs(x - going.x) <= EPS * np.abs(going.x) + least_move
         done = settled | still.all(axis=1) | (retreats > RETREATS)
-        ends[going.start] = x = np.where(moved[:, None], x, going.x)
+        np.copyto(x, going.x, where=~moved[:, None])
+        ends[going.start] = x
         latest[going.start] = actual = evaluator(x) if kinked else value
-        best = None if best is None else min(best, actual.min())
+        best = None if best is None else min(best, actual[actual.argmin()])
         behind = 0.0 if best is None else actual - best
         done |= gain < hopeless * behind
         hopeless = min(hopeless * IMPATIENCE, MOST_HOPELESS)
         if kinked:
             done, sharpen = _at_kinks(step, done, actual, behind, going.rounding)
-            going.rounding[sharpen] *= SHARPENING
+            going.rounding[sharpen] *= NARROWING
             retreats[sharpen] = 0
         if known is not None:
             arrived = (np.abs(x - known.x[0]) <= going.radius).all(axis=1)
@@ -130,9 +135,10 @@ def newton(
         finished = np.count_nonzero(done)
         if finished == len(done) or evaluator.task.out_of_time():
             break
-        going = going._replace(x=x, retreats=retreats)
+        going = _Walkers(going.start, x, going.lo, going.hi, retreats, *going[5:])
         if finished:
-            going, duals = take(going, ~done), duals[~done]
+            rest = positions(~done)
+            going, duals = take(going, rest), duals.take(rest, 0)
     if not kinked:
         return Candidates(ends, evaluator(ends), np.arange(count))
     before, after = evaluator(np.concatenate([points, ends])).reshape(2, -1)
@@ -171,7 +177,7 @@ def _step(evaluator: Evaluator, going: _Walkers, widths: Floats, duals: Floats |
     value, first, second = with_duals(evaluator, here, widths, duals)
     value, slope, duals = np.fmin(value, np.inf), first[:, :n], first[:, n:]
     pinned = np.where(slope > 0, here <= lo, here >= hi) | ~np.isfinite(slope)
-    width = box.width + np.abs(here) * box.infinite
+    width = box.width + np.abs(here) * box.infinite if box.has_infinite else box.width
     steps, predicted_gain = _trial_steps(slope, second[:, :n], pinned, width)
     if duals.size:  # They take Newton's whole step, whichever step the point takes.
         duals = duals + (second[:, n:] @ steps[:, 0, :, None])[..., 0]
@@ -225,10 +231,23 @@ def _trial_steps(
     own = np.maximum(np.maximum(own, np.abs(slope) / width), TINY**0.5)
     scale = ~pinned / np.sqrt(own)
     scaled = hessian * scale[:, :, None] * scale[:, None, :]
-    curvature, axes = np.linalg.eigh(np.minimum(np.maximum(scaled, -1 / EPS), 1 / EPS))
+    curvature, axes = _eigenpairs(np.minimum(np.maximum(scaled, -1 / EPS), 1 / EPS))
     curvature = np.abs(curvature)  # so that a saddle repels
     largest = np.maximum(np.maximum(curvature[:, :1], curvature[:, -1:]), 1.0)
     axes *= scale[:, :, None]
     pull = slope[:, None, :] @ axes
-    along = pull / (curvature[:, None, :] + (largest * (DAMPINGS + FLATTEST))[..., None])
-    return along @ -axes.swapaxes(1, 2), (along[:, 0] * pull[:, 0]).sum(axis=1) / 2
+    along = pull / (curvature[:, None, :] + largest[..., None] * _ADDED)
+    return along @ -axes.swapaxes(1, 2), (along[:, :1] @ pull.swapaxes(1, 2))[:, 0, 0] / 2
+
+
+def _eigenpairs(matrices: Floats) -> tuple[Floats, Floats]:
+    """As `numpy.linalg.eigh`, but with either extreme first. One rotation serves for order 2."""
+    if matrices.shape[1] != 2 or len(matrices) < FEWEST_ROTATED:
+        return np.linalg.eigh(matrices)
+    a, b, c = matrices[:, 0, 0], matrices[:, 1, 0], matrices[:, 1, 1]
+    gap = (c - a) / 2
+    tangent = b / (gap + np.copysign(np.hypot(gap, b) + TINY, gap))
+    cosine, shift = 1 / np.sqrt(1 + tangent * tangent), tangent * b
+    sine = tangent * cosine
+    axes = np.array([cosine, sine, -sine, cosine]).T.reshape(-1, 2, 2)
+    return np.array([a - shift, c + shift]).T, axes

@@ -11,7 +11,7 @@ across it. The primal-dual method of Chan, Golub and Mulet (1999) cures that: it
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -41,6 +41,7 @@ DIFFERENCES_FROM = 30_000
 DIFFERENCES_UP_TO = 8
 """From this size on, and up to this many variables, a formula's symbolic derivatives take longer
 to build than a whole descent takes on differences of its values."""
+_AS_CASES, _AS_SAMPLES = np.s_[:, :, None], np.s_[:, None, :]
 
 
 class Smooth:
@@ -242,19 +243,21 @@ def with_duals(
     numbers = np.zeros((smooth.duals, 1)) if duals is None else duals.T
     # NumPy is quickest along the last axis, so that is given to the points if they are more.
     swapped = n < count and tape.size * n * count <= WORKSPACE
-    cases, samples = np.s_[:, :, None], np.s_[:, None, :]
-    points_at, rates_at = (samples, cases) if swapped else (cases, samples)
+    points_at, rates_at = (_AS_SAMPLES, _AS_CASES) if swapped else (_AS_CASES, _AS_SAMPLES)
     out = tape(
         np.ascontiguousarray(points.T)[points_at],
         evaluator.parameters[:, None, None],
         widths[points_at],
-        np.identity(n)[rates_at],
+        _identity(n)[rates_at],
         share,
         numbers[points_at],
     )
     out = out.swapaxes(1, 2) if swapped else out
     rows = 1 + n + smooth.duals
     return out[0, :, 0], out[1:rows, :, 0].T, out[rows:].transpose(1, 0, 2)
+
+
+_identity = lru_cache(maxsize=8)(np.identity)
 
 
 def _by_differences(evaluator: Evaluator, points: Floats) -> tuple[Floats, Floats, Floats]:

@@ -12,7 +12,6 @@ from ..constrained.elimination import reduced, reduced_evaluator
 from ..constrained.hops import degree_of
 from ..edges import along_edges
 from ..evaluator import Candidates, Evaluator
-from ..floor import Floor
 from ..local.descent import descend
 from ..local.guards import ZERO
 from ..nearness import Hazard, hazards_of, is_near, is_small
@@ -63,7 +62,7 @@ def deserves_doubt(evaluator: Evaluator, known: Floats) -> bool:
         return True
     if not vanishes[kinds == Hazard.SINGULARITY].any():
         return False
-    if not len(known) or Floor(evaluator).value == -np.inf:
+    if not len(known) or evaluator.lower_bound == -np.inf:
         return True
     return is_near(evaluator, known[0], NEAR_SINGULARITY, Hazard.SINGULARITY)
 
