@@ -35,6 +35,9 @@ FEWEST_LISTED = 100
 """A list that is incomplete in any case may take this many operations once it has this many
 entries, unless there is a time limit. The rest of it joins what is unresolved (tuned)."""
 
+MOST_LIST_WORK = 2 * LIST_WORK
+"""It may take no more than this, however few its entries are."""
+
 FAR = (1.0, 1e2, 1e4, 1e8, 1e16, 1e32, 1e64, 1e150, 1e300)
 """The distances beyond which a formula is tried for falling towards infinity."""
 
@@ -156,13 +159,18 @@ def _listing(
     failures: list[Exception] = []
     limited = bool(unresolved) and target.budget.seconds_left == math.inf
     order = _farthest_first(groups, unresolved) if limited else [*range(len(groups))]
+    budget = target.budget.limited(MOST_LIST_WORK if limited else math.inf)
     for count, k in enumerate(order):
         if limited and count >= FEWEST_LISTED and target.work > LIST_WORK:
             unresolved = _with_groups(unresolved, groups, set(order[count:]))
             break
         try:
-            entries[k] = [*exact(groups[k])]
+            with target.within(budget):
+                entries[k] = [*exact(groups[k])]
         except Undecided as failure:
+            if limited and budget.work < 0:
+                unresolved = _with_groups(unresolved, groups, set(order[count:]))
+                break
             failures.append(failure)
             entries[k] = [*rough(groups[k])]
         except OutOfTime as failure:

@@ -100,7 +100,8 @@ class Point:
         return Estimate(pair.clean, pair.noise, spread)
 
     def _pair(self, node: Node, args: list[Pair]) -> Pair:
-        self.target.spend(SPECIAL_COST if node.args and not operation_of(node).elementary else 1)
+        special = node.args and not operation_of(node).elementary
+        self.target.spend(SPECIAL_COST * operation_of(node).slowness if special else 1)
         mp, constants = context(), self.target.constants
         if is_rough(node) and not node.constant:
             raise Undecided(TOO_MANY_BREAKS)

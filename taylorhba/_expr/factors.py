@@ -47,12 +47,14 @@ def factors_of(root: Node, moving: Mapping[Node, None]) -> Factors:
         elif not (base.args and operation_of(base).positive):
             # A fractional power is defined only where its base is positive.
             signs += [base] * (isinstance(p, int) and p % 2)
-            vanishing += [base] * (p > 0 and not _is_exponential(base, moving))
+            vanishing += [base] * (p > 0 and _may_vanish(base, moving))
     return Factors(graph.mul(signs), list(dict.fromkeys(vanishing)))
 
 
-def _is_exponential(node: Node, moving: Mapping[Node, None]) -> bool:
-    return node.op == "pow" and node.args[1] in moving
+def _may_vanish(node: Node, moving: Mapping[Node, None]) -> bool:
+    if node.op == "pow":
+        return node.args[1] not in moving
+    return not (node.args and operation_of(node).never_zero)
 
 
 def _opens(node: Node) -> bool:

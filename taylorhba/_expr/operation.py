@@ -74,6 +74,8 @@ class Operation:
     bounds: tuple[float, float] = REALS
     """All its values lie in this interval."""
     positive: bool = False
+    never_zero: bool = False
+    """It changes sign only at its poles."""
     odd: bool = False
     """It has the sign of its argument."""
     exact_value: Callable[..., Rational | None] | None = None
@@ -91,7 +93,8 @@ class Operation:
     """The logarithm of its size in doubles, which is needed where the value is out of range."""
     takes_huge: bool = False
     """mpmath computes it quickly at arguments far beyond the range of doubles."""
-
+    slowness: int = 1
+    """How many times longer mpmath takes for it than for most special functions (measured)."""
     exact: bool = field(init=False)
     elementary: bool = field(init=False)
     """Whether its accuracy is exact or elementary."""

@@ -137,7 +137,7 @@ _TABLE = [
     Operation("erfinv", scipy("erfinv"), lambda v, _: 1 / _gauss(v, -1), SPECIAL, at.OPEN_UNIT, UP,
               ball=arb.method("erfinv"), odd=True),
     Operation("gamma", scipy("gamma"), lambda v, u: v * u.apply("polygamma", 0), SPECIAL,
-              at.POLES_OF_GAMMA, ball=arb.method("gamma"), steep=True,
+              at.POLES_OF_GAMMA, ball=arb.method("gamma"), steep=True, never_zero=True,
               log_size=scipy("gammaln")),
     # rgamma is entire, but this form of its slope is 0*inf at the poles of gamma.
     Operation("rgamma", scipy("rgamma"), lambda v, u: -v * u.apply("polygamma", 0), SPECIAL,
@@ -151,7 +151,7 @@ _TABLE = [
               ball_ranges=arb.polygamma_ranges),
     # zeta(u, n) is the n-th derivative of Riemann's function.
     Operation("zeta", special.zeta, lambda _, u, n: u.apply("zeta", n + 1), SPECIAL,
-              at.POLE_AT_ONE, precise=asymptotic.precise_zeta, ball=arb.zeta),
+              at.POLE_AT_ONE, precise=asymptotic.precise_zeta, ball=arb.zeta, slowness=8),
     # lambertw(u, k) is branch k, which is real for k = 0 and k = -1.
     Operation("lambertw", special.lambertw, lambda v, u, k: (-v).apply("exp") / (1 + v), SPECIAL,
               at.LAMBERT_BRANCH_POINTS, precise=lambda mp, u, k: mp.lambertw(u, int(k)),
@@ -174,15 +174,15 @@ _TABLE = [
               steep=True,
               log_size=asymptotic.log_besselk),
     Operation("airyai", airy(0), lambda _, u: u.apply("airyaiprime"), SPECIAL, ANALYTIC,
-              ball=arb.method("airy_ai"), envelope=special.airyai_envelope, steep=True),
+              ball=arb.method("airy_ai"), envelope=special.airyai_envelope, steep=True, slowness=8),
     Operation("airyaiprime", airy(1), lambda _, u: u * u.apply("airyai"), SPECIAL,
               ANALYTIC, precise=lambda mp, u: mp.airyai(u, derivative=1),
-              ball=arb.method("airy_ai", derivative=1), steep=True),
+              ball=arb.method("airy_ai", derivative=1), steep=True, slowness=8),
     Operation("airybi", airy(2), lambda _, u: u.apply("airybiprime"), SPECIAL, ANALYTIC,
-              ball=arb.method("airy_bi"), steep=True),
+              ball=arb.method("airy_bi"), steep=True, slowness=8),
     Operation("airybiprime", airy(3), lambda _, u: u * u.apply("airybi"), SPECIAL,
               ANALYTIC, precise=lambda mp, u: mp.airybi(u, derivative=1),
-              ball=arb.method("airy_bi", derivative=1), steep=True),
+              ball=arb.method("airy_bi", derivative=1), steep=True, slowness=8),
     # Si and Shi are entire, but their slopes are written as 0/0 at 0.
     Operation("si", scipy("sici", 0), lambda _, u: u.apply("sin") / u, SPECIAL, at.SINGULAR_AT_ZERO,
               ball=arb.method("si"), odd=True,

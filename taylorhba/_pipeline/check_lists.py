@@ -116,7 +116,7 @@ def checked_roots(problem: Problem, found: RootsSolution) -> RootsSolution:
 
     failed = _failures(doubtful, fails)
     if squeezed:
-        found = replace(found, remark=SQUEEZED.format(squeezed[0]))
+        found = replace(found, doubts=(*found.doubts, SQUEEZED.format(squeezed[0])))
     return _without(replace(found, x=found.x[~failed]), points, failed) if failed.any() else found
 
 

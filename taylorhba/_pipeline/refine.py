@@ -29,6 +29,9 @@ EXTRA_DIGITS = 4000
 """Besides those that may be the best, so many local optima are refined and listed, as long as their
 coordinates come to no more digits than this. The others are dropped."""
 
+POLE_WORK = 50_000
+"""Without a time limit, so many operations may go into the place where a formula is unbounded."""
+
 MOST_RANKED = 64
 """So many of the lowest minima in a list get the digits that it takes for `best` to rank them."""
 
@@ -44,7 +47,8 @@ def refined_minimum(presolved: Presolved, found: Minimum, digits: int, task: Tas
     with working_bits(WORD):
         exact = ExactValues(presolved.exact, Target(bits_for(digits), task.budget))
         try:
-            rows, complete = refined_minima(exact, found, extras)
+            with exact.target.within(_budget_for(found, task.budget)):
+                rows, complete = refined_minima(exact, found, extras)
         except (Undecided, OutOfTime) as failure:
             return unrefined(found, digits, failure)
         rounding = Rounding(exact.target)
@@ -61,6 +65,11 @@ def refined_minimum(presolved: Presolved, found: Minimum, digits: int, task: Tas
         digits=digits,
         shortfall=_shortfall(rounding, digits),
     )
+
+
+def _budget_for(found: Minimum, budget: Budget) -> Budget:
+    endless = found.unbounded and budget.seconds_left == np.inf
+    return budget.limited(POLE_WORK) if endless else budget
 
 
 def fixed_values(presolved: Presolved, digits: int) -> Floats:

@@ -122,7 +122,9 @@ def _best_through(evaluator: Evaluator, x: Floats, value: float) -> Optima | Non
     whole, misses = reduction.within(evaluator, around), np.abs(kept.raw(around)[0] - best.fun[0])
     side = whole[np.nan_to_num(misses, nan=np.inf).argmin()]
     jumped = ~(np.abs(side - whole[0]) <= AT_BREAK * evaluator.box.width) & np.isfinite(side)
-    point = np.where(jumped, side, whole[:1])
+    # One that changes sign there is 0, which rounding would put on either side.
+    vanishes = (np.fmin.reduce(whole) < 0) & (np.fmax.reduce(whole) > 0) & ~best.attained[0]
+    point = np.where(jumped, side, np.where(vanishes, 0.0, whole[:1]))
     return None if np.isnan(point).any() else best._replace(x=point)
 
 

@@ -130,4 +130,20 @@ def _on_the_right_side(lines: Lines, minima: ExtremumTable, ranges: Ranges) -> F
             if typed or abs(varying.precisely(row, trial) - value) <= slack:
                 moved[k] = trial
                 break
+        else:
+            moved[k] = _last_defined(varying, row, trials.min(), x, trials.max())
     return moved
+
+
+def _last_defined(lines: Lines, row: int, below: float, x: float, above: float) -> float:
+    """The last double of the domain, if that ends between the points around x; or else x."""
+
+    def is_defined(t: float) -> bool:
+        return not context().isnan(lines.precisely(row, t, bits=10))
+
+    inside, outside = (below, above) if (from_below := is_defined(below)) else (above, below)
+    if is_defined(above) == from_below:
+        return x
+    while (middle := inside / 2 + outside / 2) not in (inside, outside):
+        inside, outside = (middle, outside) if is_defined(middle) else (inside, middle)
+    return inside

@@ -123,3 +123,9 @@ def test_an_endless_list_is_cut_short_and_says_where():
     assert len(result.x) >= 100
     assert len(result.x) == int(1 / (math.pi * hi))
     assert_digits([result.x[0], result.x[-1]], f"1/({len(result.x)}*pi), 1/pi")
+
+
+def test_the_digits_of_a_pole_take_limited_work():
+    found = th.maximize("exp(1/x) + airyai(x/100)", (-0.01, 0.01), digits=40)
+    assert found.status is th.Status.UNBOUNDED
+    assert found.x[0] == 0

@@ -114,22 +114,23 @@ def test_a_pole_just_outside_the_range_makes_no_spurious_pair(shift):
 
 
 @pytest.mark.parametrize(
-    ("formula", "span", "expected"),
+    ("formula", "span", "expected", "near_zero"),
     [
-        ("40 + log(1 - x)", (0, 2), [1]),
-        ("30 + log(1 - x)", (0, 2), [1 - exp(-30)]),
-        ("25 + log(Abs(1 - x))", (0, 2), [1 - exp(-25), 1 + exp(-25)]),
-        ("1000 + log(2 - x^2)", (-2, 2), [-sqrt(2), sqrt(2)]),
-        ("sqrt(1 - x) - 1e-10", (0, 2), [1]),
-        ("1/(1 - x) - 1e40", (0, 2), [1]),
-        ("tan(x) + exp(x)", (38, 46), [12.5 * pi, 13.5 * pi, 14.5 * pi]),
-        ("40 - log(1 - x)", (0, 2), []),
-        ("(1 - x)*log(1 - x)", (0.5, 2), []),
+        ("40 + log(1 - x)", (0, 2), [1], False),
+        ("30 + log(1 - x)", (0, 2), [1 - exp(-30)], True),
+        ("25 + log(Abs(1 - x))", (0, 2), [1 - exp(-25), 1 + exp(-25)], True),
+        ("1000 + log(2 - x^2)", (-2, 2), [-sqrt(2), sqrt(2)], False),
+        ("sqrt(1 - x) - 1e-10", (0, 2), [1], True),
+        ("1/(1 - x) - 1e40", (0, 2), [1], False),
+        ("tan(x) + exp(x)", (38, 46), [12.5 * pi, 13.5 * pi, 14.5 * pi], False),
+        ("40 - log(1 - x)", (0, 2), [], True),
+        ("(1 - x)*log(1 - x)", (0.5, 2), [], True),
     ],
 )
-def test_roots_within_rounding_of_a_pole_or_an_edge(formula, span, expected):
+def test_roots_within_rounding_of_a_pole_or_an_edge(formula, span, expected, near_zero):
     found = th.roots(formula, span)
-    assert found.success
+    assert found.status is (th.Status.CONVERGED if near_zero else th.Status.INACCURATE)
+    assert not found.unresolved
     np.testing.assert_allclose(found.x, expected, rtol=2e-15)
 
 
@@ -309,8 +310,12 @@ def test_a_jump_across_zero_that_rounding_has_moved_is_no_root():
     assert found.x == pytest.approx([k + 0.778 for k in range(-10, 60)], rel=1e-11)
 
 
-def test_the_message_warns_of_a_root_at_which_no_double_is_near_zero():
-    assert "not near 0 at the listed x" in th.roots("tan(x) + exp(x)", (38, 40)).message
+def test_a_root_at_which_no_double_is_near_zero_is_listed_without_success():
+    found = th.roots("tan(x) + exp(x)", (38, 40))
+    assert found.status is th.Status.INACCURATE
+    assert "not near 0 at the listed x" in found.message
+    assert found.x == pytest.approx([12.5 * math.pi], rel=1e-14)
+    assert th.roots("tan(x) + exp(x)", (38, 40), digits=30).success
     assert th.roots("sqrt(2 - x^2)", (0, 2)).message == "every root in the range is listed"
 
 

@@ -86,3 +86,9 @@ def test_endless_roots_are_unresolved_but_an_endless_lack_of_them_is_not():
     none = th.roots("2 + cos(x)", (0, inf))
     assert none.success
     assert not len(none.x)
+
+
+def test_gamma_changes_sign_only_at_its_poles():
+    found = th.roots("gamma(x)", (-5.5, 200))
+    assert found.success
+    assert not len(found.x)

@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -131,3 +132,23 @@ def test_a_wave_at_a_pole_is_not_taken_for_a_fall():
         constraints=["2*y + z == 0.99", "2*x + 2 + y - z <= 3"],
     )
     assert result.fun == pytest.approx(1 + math.atanh(0.495**1.5) + 1.485, abs=1e-2)
+
+
+def test_a_minimum_on_a_steep_edge_is_the_last_double_of_the_domain():
+    formula = "log(x) + acos((1 - 10*x)**(1/3)*2**(0.01 - x))*gamma(sin(x))**3"
+    found = th.minimize(formula, (-0.01, 0.01))
+    with mpmath.workdps(40):
+        edge = mpmath.findroot(lambda x: (1 - 10 * x) * 8 ** (mpmath.mpf("0.01") - x) - 1, 0.002)
+        assert 0 <= found.x[0] - edge <= math.ulp(found.x[0])
+    assert found.fun == pytest.approx(math.log(edge))
+
+
+def test_a_defined_variable_that_vanishes_at_a_limit_is_zero():
+    found = th.minimize(
+        "tanh(log(x/y)) + log((y + 0.1)/4)",
+        {"x": (-5, 5), "y": (-2, 2)},
+        constraints="(x - 1.5)/(x - pi) + y == 2.7",
+    )
+    assert not found.attained
+    assert found.x[1] == 0
+    assert found.fun == pytest.approx(1 + math.log(0.025))
