@@ -40,9 +40,6 @@ SCREEN_DEPTH = 3
 ISOLATED_AT_ONCE = 48
 """The grids of more panels than this would not stay in the cache (tuned)."""
 
-MOST_PARTS = 16
-"""Into how many parts a panel is split if few others are (tuned)."""
-
 SMOOTH_LOG = 1e-7
 """The tail at which log|f| is resolved. A root close by would put a dent of order 1 in it."""
 
@@ -148,7 +145,7 @@ class ExhaustivePass:
             self.fitted.append((take(panels, chosen), take(fitted, chosen)))
         if not len(failed := positions(live & ~resolved)):
             return []
-        return [split(self.retried(take(panels, failed), samples.values[failed]), MOST_PARTS)]
+        return [split(self.retried(take(panels, failed), samples.values[failed]))]
 
     def read_signs(self) -> list[Panels]:
         """Record the signs of the polynomials so far. Those of several rounds cost as one."""

@@ -156,9 +156,9 @@ def _divide(panels: Panels, ways: int) -> Panels:
     return _between(panels, _edges(panels.lo, panels.hi, ways))
 
 
-def split(panels: Panels, most: int = 8) -> Panels:
-    """Each panel in four parts, or up to `most` if the panels are few, which saves a round."""
-    return _divide(panels, min(most, max(4, 2 * FULL_ROUND // max(len(panels.row), 1))))
+def split(panels: Panels) -> Panels:
+    """Each panel in four to eight parts; more parts if the panels are few, which saves a round."""
+    return _divide(panels, min(8, max(4, 2 * FULL_ROUND // max(len(panels.row), 1))))
 
 
 def graded(panels: Panels, grades: int = GRADES) -> Panels:

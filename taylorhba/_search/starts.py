@@ -117,10 +117,11 @@ def hops(evaluator: Evaluator, known: Archive, rounds: int, rng: np.random.Gener
     found = evaluator.spread(_neighbours, parents, rng, others, each, fewest=fewest)
     found = archive.unknown(evaluator, found, others)
     by_turns = np.argsort(rank_in_group(found.source, found.fun), kind="stable")
+    # Fresh points go first, as their descents are the longest, and so no worker waits at the end.
     return np.concatenate(
         [
-            found.x[by_turns[:width]],
             known.x[:0] if sampled else _restarts(evaluator, width, rng),
+            found.x[by_turns[:width]],
             _recombinations(evaluator, known.x, rng),
         ]
     )
