@@ -12,10 +12,14 @@ from typing import NamedTuple, TypeAlias
 
 Coefficients: TypeAlias = list[int]
 
-MOST_COUNTS = 200
+MOST_WORK = 200_000
+OVERHEAD = 1000
+DOUBLING_BITS = 2000
+"""Roots are given up after so many products in Descartes' rule, some tens of milliseconds. Each use
+of it counts for this many more, and a product of this length counts double (measured)."""
+
 MOST_STEPS = 120
-"""The work after which roots are given up as too close together, or too close to 0: so many uses
-of Descartes' rule in all, or so many steps towards one root (tuned)."""
+"""The steps towards one root after which it is given up, as too close to 0 for its bracket."""
 
 
 class Root(NamedTuple):
@@ -78,14 +82,17 @@ def real_roots(p: Coefficients, lo: float, hi: float) -> list[Root] | None:
     todo = [(lo, 0.0), (0.0, hi)] if lo < 0 < hi and not p[-1] else [(lo, hi)]
     if len(todo) > 1:
         roots.append(_exactly_at(0.0))
-    for counts in itertools.count():
-        if not todo:
-            break
+    work = 0.0
+    while todo:
         a, b = todo.pop()
+        bits = max(part.bit_length() for x in (a, b) for part in x.as_integer_ratio())
+        work += OVERHEAD + len(p) ** 2 * (1 + len(p) * bits / DOUBLING_BITS) ** 2
+        if work > MOST_WORK:
+            return None
         if not (most := _most_roots(p, a, b)):
             continue
         cuts = _cuts(a, b, 2 * most)
-        if counts >= MOST_COUNTS or len(cuts) < 3:
+        if len(cuts) < 3:
             return None
         signs = [sign_at(p, x) for x in cuts]
         hits = [x for x, sign in zip(cuts[1:-1], signs[1:-1], strict=True) if not sign]

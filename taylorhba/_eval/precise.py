@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from .._core.numbers import Context, Mpf
 from .._expr.breaks import Break
 from .._expr.graph import Node, fold
@@ -128,7 +130,11 @@ def _hides_a_break(mp: Context, node: Node, u: Pair, result: Pair) -> bool:
 
 
 def _is_noise_at_a_pole(node: Node, u: Pair) -> bool:
-    return kind_of(node) is Break.SINGULARITY and bool(0 < abs(u.clean) < u.noise < math.inf)
+    """Whether the node has a pole at 0, from which rounding cannot tell its argument `u`."""
+    if not (kind_of(node) is Break.SINGULARITY and 0 < abs(u.clean) < u.noise < math.inf):
+        return False
+    breaks = breaks_of(node)
+    return bool(breaks and breaks.nearest(np.zeros(1))[0] == 0)
 
 
 class Precise:

@@ -95,8 +95,8 @@ def extrema_of(
         pole = limit & monotone & np.isnan(value)
         if len(ask := positions(pole)):
             ask = ask[take(segments.stretches, chain.segment[ask]).by_priority()]
-            rows = chain.segment[ask]
-            value[ask], error[ask] = bounded_limits(smooth, rows, chain.x[ask], inside[ask])
+            rows, start = chain.segment[ask], _past_the_last_turn(chain, ask, inside[ask])
+            value[ask], error[ask] = bounded_limits(smooth, rows, chain.x[ask], start)
         if smooth.function is not lines.function and len(ask := positions(np.isinf(value) & pole)):
             value[ask[_is_capped(lines, line[ask], chain.x[ask], value[ask])]] = np.nan
         lost = np.isnan(value) & (monotone | lost)
@@ -130,6 +130,17 @@ def extrema_of(
         more = take(more, more.kind == MINIMUM)
         extrema = join([extrema, more._replace(kind=np.full_like(more.kind, PERHAPS_MINIMUM))])
     return extrema, unresolved
+
+
+def _past_the_last_turn(chain: Chain, limits: Ints, inside: Floats) -> Floats:
+    """The points `inside`; but for a limit at 0 or infinity, any root of the slope that is nearer.
+
+    Such a limit is approached over hundreds of decades, within which the function may still turn.
+    """
+    inward = np.where(chain.role[limits] == Role.LIMIT_AT_START.value, 1, -1)
+    end, turn = chain.x[limits], chain.x[limits + inward]
+    nearer = (chain.role[limits + inward] == Role.ROOT.value) & (inward * (inside - turn) > 0)
+    return np.where(nearer & (turn != end) & ((end == 0) | np.isinf(end)), turn, inside)
 
 
 def _is_capped(lines: Lines, rows: Ints, x: Floats, limit: Floats) -> Bools:

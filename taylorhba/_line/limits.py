@@ -46,6 +46,9 @@ BITS = 120
 DIVERGING = 0.98
 """Differences that shrink less than this from one distance to the next have no finite sum."""
 
+FAST = 0.1
+"""Differences that shrink to this share are taken to follow a power law, without a test."""
+
 SLOWLY_DIVERGING = 0.66
 """The same, if they fit no law of convergence: log(log(x)) has 0.71 and 1/log(x) has 0.5."""
 
@@ -73,7 +76,8 @@ def _distances(end: Floats, inside: Floats, far: float = FAR_STRIDES[0]) -> tupl
     at_zero = np.minimum(reach, 1.0)[:, None] ** (1 - steps / 4) * far**-steps
     offsets = np.where(end[:, None] == 0, at_zero, ordinary) * np.sign(inside - end)[:, None]
     infinite = np.isinf(end)
-    outward = np.sign(end)[:, None] * far**steps
+    beyond = np.maximum(inside * np.sign(end), 1.0)[:, None]
+    outward = np.sign(end)[:, None] * beyond ** (1 - steps / 4) * far**steps
     return np.where(infinite, 0.0, end), np.where(infinite[:, None], outward, offsets)
 
 
@@ -88,7 +92,7 @@ def _approaches(end: float, inside: float) -> list[tuple[float, Floats]]:
 def one_sided(lines: Lines, rows: Ints, end: Floats, inside: Floats) -> tuple[Floats, Floats]:
     """The limit at each end, from inside, and its error; NaN if it cannot be found.
 
-    The function must be monotone there.
+    The function must be monotone there; towards 0 or infinity, all the way from `inside`.
     """
     origin, offsets = _distances(end, inside)
     points = (origin[:, None] + offsets).ravel()
@@ -202,7 +206,9 @@ def _extrapolated(values: list[Mpf]) -> tuple[float, float]:
         if settled or any(map(mp.isnan, values)):
             return float(last), ACCURACY * abs(float(last))
         early, ratio = second / first, third / second
-        if ratio < 0.1 or abs(ratio - early) < 0.01 * ratio < 0.01 * DIVERGING:
+        if ratio < -FAST:  # The values turn back, so they have not come near their limit.
+            return math.nan, 0.0
+        if ratio < FAST or abs(ratio - early) < 0.01 * ratio < 0.01 * DIVERGING:
             tail = third * ratio / (1 - ratio)  # a power of the distance: Aitken's rule
         elif ratio < SLOWLY_DIVERGING:
             tail = third * (1 + ratio) / (1 - ratio)  # a + b/log(distance): Thiele's rule

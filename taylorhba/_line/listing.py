@@ -226,6 +226,11 @@ def _vanishes(lines: Lines, rows: Ints, x: Floats, value: Floats, noise: Floats)
     small: Bools = (np.abs(value) <= CERTAIN * noise) & np.isfinite(x) & np.isfinite(noise)
     small |= value == 0
     unsure = positions(small & ~(noise == 0) & np.isfinite(x))
+    if len(unsure):  # Intervals may show that it only comes close, as 1e-40 + (x - 0.1)**2 does.
+        ends = np.sort(np.outer([1 - NEARBY, 1 + NEARBY], x[unsure]), axis=0)
+        lowest, highest = lines.enclose(rows[unsure], *ends)[0]
+        small[unsure[(lowest > 0) | (highest < 0)]] = False
+        unsure = unsure[small[unsure]]
     sides = np.outer(x[unsure], [1 - NEARBY, 1 + NEARBY]).ravel()
     nearby, error = lines.with_noise(rows[unsure].repeat(2), sides)
     clear = np.abs(nearby) > CERTAIN * (error + noise[unsure].repeat(2))

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.arrays import EPS, Bools, positions, take
 from .._eval.precise import context
 from .lines import Lines
-from .refinement import precise_root
+from .refinement import NEGLIGIBLE, precise_root
 from .task import RESOLUTION, Points, SignedPoints, SignTable, Stretches, Task
 
 TURNING_BITS = 170
@@ -47,8 +47,8 @@ def double_roots(lines: Lines, stretches: Stretches, task: Task) -> tuple[Bools,
         depth = lines.precisely(row[k], vertex, bits=10) / max(abs(left), abs(right), key=abs)
         x[k, 1], sign[k] = vertex, [mp.sign(left), mp.sign(depth), mp.sign(right)]
         crosses = sign[k, 1] * rise[k, 0] < 0
-        half_gap = float(mp.sqrt(abs(depth))) * (hi[k] - lo[k]) / 2
-        double = half_gap <= TOUCHING * max(abs(lo[k]), abs(hi[k]))
+        half_gap = mp.sqrt(abs(depth)) * (hi[k] / 2 - lo[k] / 2)
+        double = half_gap <= max(TOUCHING * abs(x[k, 1]), NEGLIGIBLE)
         unseparated[k] = crosses and not double and half_gap < 2 * EPS * abs(x[k, 1])
         touching[k] = unseparated[k] or double
     sign[touching, 1] = sign[~done] = 0.0

@@ -114,10 +114,10 @@ def _on_one_line(
     if (roots := exact.real_roots(p, start, stop) if start < stop else []) is None:
         return None
     # An end may be a rounded number, so only the panels can judge a root that all but lies on it.
-    marks = [lo, *(root.x for root in roots), hi]
-    if any(b - a <= RESOLUTION * min(abs(a), abs(b)) for a, b in itertools.pairwise(marks)):
+    marks = [max(lo, -FARTHEST), *(root.x for root in roots), min(hi, FARTHEST)]
+    if any(b - a <= RESOLUTION * abs(a) + 1 / FARTHEST for a, b in itertools.pairwise(marks)):
         return None
-    first, last = math.nextafter(max(lo, -FARTHEST), hi), math.nextafter(min(hi, FARTHEST), lo)
+    first, last = math.nextafter(marks[0], hi), math.nextafter(marks[-1], lo)
     x = [first, *(side for root in roots for side in (root.before, root.after)), last]
     gaps = [exact.sign_at(p, a / 2 + b / 2) for a, b in zip(x[::2], x[1::2], strict=True)]
     guess = np.full(len(x), np.nan)

@@ -109,7 +109,7 @@ def refined(
     size, width = np.fmin(np.abs(left.guess), np.abs(right)), right - left.x
     rounding = 4 * EPS * np.maximum(size, width) + TINY
     if np.count_nonzero(width <= rounding) == len(width) and np.isfinite(left.guess).all():
-        return left.guess
+        return left.guess  # The brackets are as short as rounding allows, as exact ones are.
     tolerance = rounding if thorough else np.maximum(rounding, SEARCH_ACCURACY * width)
     # In a cell where the slope keeps its sign, a chord's is off by the last step over the cell.
     cell = np.where(np.isfinite(left.uncertainty), width / CURVED, 0.0)

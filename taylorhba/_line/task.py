@@ -109,7 +109,7 @@ class SignTable(NamedTuple):
     signs: SignedPoints
     """In any order."""
     touches: Points
-    """Multiple roots, which the signs need not show."""
+    """Multiple roots, and at least those that the signs do not show."""
     unresolved: Stretches
 
 

@@ -38,6 +38,9 @@ NEARER = 0.9
 """Values tend to a limit if their distance from it shrinks to this share, a million times closer to
 its place. That lets through 1/log(t), and even 1/log(-log(t))."""
 
+CENTRED = 0.01
+"""A value is rounding error if it is below this share of those a thousand last places away."""
+
 MOST_PASSES = 3
 CHECK_PANELS = 20_000
 """Limits on the work: passes of line solves, and the panels in each."""
@@ -122,8 +125,10 @@ def _best_through(evaluator: Evaluator, x: Floats, value: float) -> Optima | Non
     whole, misses = reduction.within(evaluator, around), np.abs(kept.raw(around)[0] - best.fun[0])
     side = whole[np.nan_to_num(misses, nan=np.inf).argmin()]
     jumped = ~(np.abs(side - whole[0]) <= AT_BREAK * evaluator.box.width) & np.isfinite(side)
-    # One that changes sign there is 0, which rounding would put on either side.
-    vanishes = (np.fmin.reduce(whole) < 0) & (np.fmax.reduce(whole) > 0) & ~best.attained[0]
+    # One that passes through 0 there is 0, which rounding would put on either side.
+    lowest, highest = np.fmin.reduce(whole), np.fmax.reduce(whole)
+    vanishes = np.abs(whole[0]) < CENTRED * np.minimum(-lowest, highest)
+    vanishes &= (highest - lowest <= AT_BREAK * evaluator.box.width) & ~best.attained[0]
     point = np.where(jumped, side, np.where(vanishes, 0.0, whole[:1]))
     return None if np.isnan(point).any() else best._replace(x=point)
 

@@ -46,3 +46,7 @@ def test_roots_that_doubles_cannot_part_are_given_up():
 
 def test_a_root_beyond_doubles_has_no_bound():
     assert root_bound([1, -(10**400)]) == math.inf
+
+
+def test_long_ends_at_a_high_degree_are_given_up():
+    assert real_roots([1, 10**250, *[0] * 37, 1, -1], 1e-300, 1e251) is None

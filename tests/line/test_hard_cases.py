@@ -388,3 +388,31 @@ def test_a_limit_beside_a_pruned_step_is_the_infimum():
 def test_rounding_makes_no_isolated_point_of_the_domain():
     found = th.extrema("Min(sinc(x + 5), (1 - x)*exp(-(x + 2)^2)/2)^(1/3) + x", (-5, 5))
     assert found.success and max(*found.minima.x, *found.maxima.x) < 0
+
+
+@pytest.mark.parametrize(
+    ("formula", "span"),
+    [
+        ("x^2 - 1e-230*x^3", (0, inf)),
+        ("x^2 + 1e-290*x^3", (-inf, 0)),
+        ("x - 1e-25*x^1.1", (0, inf)),
+        ("1/x - 1e-25/x^1.1", (0, 1)),
+    ],
+)
+def test_a_limit_is_taken_beyond_the_last_turning_point(formula, span):
+    assert th.minimize(formula, span).status is th.Status.UNBOUNDED
+
+
+def test_an_argument_lost_in_rounding_is_not_put_on_a_pole_elsewhere():
+    found = th.roots("atanh(1e60*log(1 + 1e-60*x) + 1e-30) - 0.7", (0.5, 0.9))
+    assert found.x == pytest.approx([math.tanh(0.7)])
+
+
+@pytest.mark.parametrize("reach", [1e160, 1e300])
+def test_a_pair_of_roots_on_a_vast_range_is_no_double_root(reach):
+    assert th.roots("x^2 - pi", (-reach, reach)).x == pytest.approx([-sqrt(pi), sqrt(pi)])
+
+
+def test_an_end_at_which_the_formula_only_comes_close_to_zero_is_no_root():
+    assert not len(th.roots("(x - 0.1)^2 + 1e-40", (0.1, 1)).x)
+    assert th.roots("(x - 0.1)^2", (0.1, 1)).x == [0.1]

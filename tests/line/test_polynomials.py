@@ -50,3 +50,7 @@ def test_a_stationary_point_on_a_decimal_bound_is_that_end(lo):
 
 def test_a_parameter_is_not_taken_for_its_double():
     assert th.roots("x^2 - 2*x/3 + a", (0, 1), parameters={"a": sp.Rational(1, 9)}).x == [1 / 3]
+
+
+def test_a_range_of_a_few_subnormal_numbers_is_no_success():
+    assert not th.extrema("x^3 + x^2", (0, 1e-323)).success

@@ -152,3 +152,9 @@ def test_a_defined_variable_that_vanishes_at_a_limit_is_zero():
     assert not found.attained
     assert found.x[1] == 0
     assert found.fun == pytest.approx(1 + math.log(0.025))
+
+
+def test_a_defined_variable_that_jumps_across_zero_at_a_limit_keeps_its_value():
+    bounds = {"x": (-1, 0.5), "y": (-2, 2)}
+    found = th.minimize("y - 1/log(x)", bounds, constraints="y == floor(x) + 0.5")
+    assert found.x.tolist() == [0, 0.5]
