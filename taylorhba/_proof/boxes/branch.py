@@ -27,9 +27,9 @@ CHUNK_WORK = 10**7
 at several times a second."""
 
 JOBS = 4
-JOB_WORK = 10**6
+JOB_WORK = 3 * 10**5
 """With workers, a round has at least this many chunks if each can get this much work, which is
-some ten times what it costs to send one."""
+some five times what it costs to send one."""
 
 STUCK_TRIED = 16
 """The proof is given up once the lowest so many stuck boxes resist exact arithmetic."""
@@ -117,6 +117,7 @@ class Branching:
             math.ceil(count / size), min(JOBS, count, int(count * self._work_per_box / JOB_WORK))
         )
         if elsewhere and jobs > 1:
+            jobs += jobs % 2 if jobs < count else 0  # An even number keeps a pair of workers busy.
             tables += elsewhere([take(parts, slice(k, None, jobs)) for k in range(jobs)], tolerance)
         else:
             for first in range(0, count, size):

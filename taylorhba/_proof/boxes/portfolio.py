@@ -39,8 +39,8 @@ BEFORE_RESIDUALS = 4 * 10**6
 AFTER_STALL = 10**8
 """Once the interval tree is stuck, the other gets as much work as both have had, and this too."""
 
-BEFORE_WORKERS = 15 * 10**6
-"""Workers join in after this much work, about a second's, as each must first build its own copy."""
+BEFORE_WORKERS = 3 * 10**6
+"""Workers join in after this much work, a fifth of a second's, as each must build its own copy."""
 
 
 class Job(NamedTuple):
