@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from .enclosures import lower_bound
 from .exact import ExactValues
 from .newton import Unknowns
 from .ranking import ExactOptima, TieLimit, chosen, combined, optional_work, ranked, settled
-from .reals import WORD, Undecided, compare
+from .reals import WORD, Undecided, compare, ordered
 
 MOST_FAILURES = 4
 """A candidate that cannot be refined may yet lie beside one that can. So many end the attempt."""
@@ -37,6 +38,10 @@ BASIN = 2.0**-6
 WAYPOINTS = (0, 0.25, 0.5, 0.75, 1)
 """A search scatters points about a flat minimum. One that is this near it, relative to their
 scale, is the same minimum if the formula falls from each of these shares of the way to the next."""
+
+TINY_SHARE = 1e-3
+"""A coordinate below this share of its scale may pass for 0. If the value rises as a result, it is
+refined again on its own scale."""
 
 NO_OPTIMUM = "the optimum found in doubles is not one at a higher precision"
 
@@ -138,10 +143,16 @@ class _Block:
         """Add the minimum that a point stands for."""
         if not np.isfinite(x).all():
             raise Undecided("the optimum is a limit at infinity")
-        model, start, scales = self._model, x.tolist(), self._scales(x).tolist()
+        model, start, scales = self._model, x.tolist(), self._scales(x)
         bounds = map(self._exact.bounds, self._columns, model.variables, start)
         rules = [*model.constraints, *itertools.chain(*bounds)]
-        self._found.append(settled(minimum_near(model.node, rules, self._unknowns, start, scales)))
+        near = partial(minimum_near, model.node, rules, self._unknowns, start)
+        found, value = [settled(near(scales.tolist()))], self._values(x[None])[0]
+        tiny = (np.abs(x) < TINY_SHARE * scales) & (x != 0)
+        if tiny.any() and float(found[0].value) > value + DRIFT * abs(value):
+            with suppress(Undecided):
+                found.append(settled(near(np.where(tiny, np.abs(x), scales).tolist())))
+        self._found.append(ordered(found, lambda optimum: optimum.value)[0])
 
     def _is_known(self, x: Floats) -> bool:
         """Whether a point lies on the side of a minimum that has been found."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -60,11 +61,26 @@ def _from_log2(size: Floats, sign: Floats | float, plain: Floats) -> Floats:
     )
 
 
+def _exponent_of(leaf: Node) -> int:
+    """About the binary exponent of a rational that is out of range; otherwise 0."""
+    top, bottom = leaf.value.as_integer_ratio() if leaf.op == "number" else (1, 1)
+    size = top.bit_length() - bottom.bit_length()
+    return size if abs(size) > SAFE_EXPONENT else 0
+
+
+def _split(leaf: Node) -> tuple[float, float]:
+    """m and e for a constant."""
+    if not (exponent := _exponent_of(leaf)):
+        return to_double(leaf), 0.0
+    return float(leaf.value / Fraction(2) ** exponent), float(exponent)
+
+
 class _Extended:
     """The arithmetic for `Tape.run`."""
 
     def constants(self, leaves: Sequence[Node]) -> Floats:
-        return _normalised(np.array([to_double(leaf) for leaf in leaves]).reshape(-1, 1))
+        mantissas, exponents = np.array([*map(_split, leaves)]).reshape(-1, 2, 1).swapaxes(0, 1)
+        return _normalised(mantissas, exponents)
 
     def apply(self, step: Step, operands: list[Floats]) -> Floats:
         operation, u = step.operation, operands[0]
@@ -174,9 +190,7 @@ class WideTape(Tape):
         extreme: dict[Node, bool] = {}
         if any(map(_may_leave_range, self.steps)):
             fold(self._roots, _is_extreme, extreme)
-        magnified = any(
-            node.args and _magnifies(node) and extreme[node.args[0]] for node in extreme
-        )
+        magnified = any(_magnifies(node, [extreme[arg] for arg in node.args]) for node in extreme)
         return any(extreme.values()), magnified
 
     def __call__(self, *inputs: Floats) -> Floats:
@@ -222,8 +236,8 @@ def _may_leave_range(step: Step) -> bool:
 
 def _is_extreme(node: Node, args: list[bool]) -> bool:
     """Whether a node's value may be far outside the range of doubles at ordinary points."""
-    if node.constant or not args:
-        return False
+    if not args:
+        return bool(_exponent_of(node))
     if node.op == "pow":
         exponent = node.args[1]
         high = not exponent.constant or (
@@ -235,8 +249,15 @@ def _is_extreme(node: Node, args: list[bool]) -> bool:
     return bool(operation_of(node).log_size)
 
 
-def _magnifies(node: Node) -> bool:
-    """Whether a node can turn a number that is out of range into one that matters."""
+def _magnifies(node: Node, extreme: list[bool]) -> bool:
+    """Whether a node can turn a number that is out of range into one that matters.
+
+    `extreme` tells which of its arguments may be such numbers.
+    """
+    if node.op == "mul":
+        return sum(extreme) > 1
+    if node.constant or not any(extreme[:1]):
+        return False
     if node.op == "pow":
         exponent = node.args[1]
         return exponent.op != "number" or exponent.value < 1

@@ -36,6 +36,11 @@ MAX_LOST_BITS = 6000
 CLEAR = 16
 """A number has a sign if it is this many times its estimated error."""
 
+TOWERING = 2**20
+"""A binary exponent beyond this comes from an exponential, and not from cancellation."""
+
+_LARGEST_EXPONENT = 2**MAX_EXPONENT_BITS
+
 _DISTURBANCES = [(-1) ** (k * k // 3) * (1024 + pow(7, k, 3067)) for k in range(5, 66)]
 """In units of the last place: large and irregular, so that no two paths are moved alike."""
 
@@ -109,6 +114,8 @@ def evaluate_twice(
         other = apply_operation(mp, node, [close, *disturbed[1:]])
     elif quick and not alike and _hides_a_break(mp, node, args[0], Pair(value, other)):
         other = apply_operation(mp, node, [2 * clean[0] - disturbed[0], *disturbed[1:]])
+    if node.op == "mul" and _lost_its_size(value, other):
+        return Pair(value, 1 / value)  # One of the two is huge, so that no sum can absorb both.
     if not _rounds(mp, node, clean, value) and (alike or operation_of(node).exact):
         return Pair(value, other)
     if node.op == "add" and len(args) > 2:
@@ -117,6 +124,12 @@ def evaluate_twice(
             # The sum may have dropped a small term before its large ones cancelled.
             return Pair(value, other + mp.ldexp(factor() - 1, max(sizes)))
     return Pair(value, other * factor())
+
+
+def _lost_its_size(clean: Mpf, disturbed: Mpf) -> bool:
+    """Whether even the exponent of a product is noise, as that of exp(u**2)*erfc(u) may be."""
+    exponent = int(clean._mpf_[2])
+    return abs(exponent) > TOWERING and CLEAR * abs(exponent - disturbed._mpf_[2]) > abs(exponent)
 
 
 def _hides_a_break(mp: Context, node: Node, u: Pair, result: Pair) -> bool:
@@ -286,6 +299,9 @@ def apply_operation(mp: Context, node: Node, args: list[Mpf]) -> Mpf:
     if type(value) is not mp.mpf:
         value = mp.convert(value)
         value = mp.nan if value.imag else value.real
+    if abs(exponent := value._mpf_[2]) > _LARGEST_EXPONENT:
+        # All functions end where exp does, or exp(u**2)*erfc(u) would be infinite, not unknown.
+        return mp.inf * mp.sign(value) if exponent > 0 else mp.zero
     return mp.nan if mp.isinf(value) and all(map(mp.isfinite, args)) and node.op != "pow" else value
 
 

@@ -97,7 +97,7 @@ def extrema_of(
             ask = ask[take(segments.stretches, chain.segment[ask]).by_priority()]
             rows, start = chain.segment[ask], _past_the_last_turn(chain, ask, inside[ask])
             value[ask], error[ask] = bounded_limits(smooth, rows, chain.x[ask], start)
-        if smooth.function is not lines.function and len(ask := positions(np.isinf(value) & pole)):
+        if len(ask := positions(np.isinf(value) & pole)):
             value[ask[_is_capped(lines, line[ask], chain.x[ask], value[ask])]] = np.nan
         lost = np.isnan(value) & (monotone | lost)
         # A limit that is finite but beyond doubles has an infinite error, or lies at a mere jump.
@@ -144,9 +144,10 @@ def _past_the_last_turn(chain: Chain, limits: Ints, inside: Floats) -> Floats:
 
 
 def _is_capped(lines: Lines, rows: Ints, x: Floats, limit: Floats) -> Bools:
-    """Whether intervals rule out the infinite limit of a branch, as of Min(-log(1 - x), 50) at 1.
+    """Whether intervals rule out a limit that was extrapolated to be infinite.
 
-    Another branch then takes over, closer to the pole than doubles can tell.
+    It may be approached too slowly, as that of erf(log(x)/1000) is. Or another branch takes over
+    closer to a pole than doubles can tell, as in Min(-log(1 - x), 50).
     """
     centre = np.clip(x, -FARTHEST, FARTHEST)
     reach = NEARBY * np.abs(centre) + 1 / FARTHEST
@@ -233,7 +234,10 @@ def _values(
         place = segment[ask], x[ask], inside[ask]
         singular = smooth.singular(*place) & may_have_pole(smooth, *place)
         finite = np.isfinite(value[ask]) & np.isfinite(x[ask])
-        doubtful[ask] = ~singular & (on_bound[ask] | ~finite)
+        # That matters only if the error comes from the place, and not from underflow or the like.
+        beside = smooth(segment[ask], x[ask] + NEARBY * np.copysign(x[ask], inside[ask] - x[ask]))
+        unexplained = np.abs(beside - value[ask]) < error[ask]
+        doubtful[ask] = ~singular & (on_bound[ask] | ~finite | unexplained)
         doubtful[ask[point[ask] & np.isnan(value[ask])]] &= not lines.function.broken
         error[ask] = np.where(np.isfinite(error[ask]), error[ask], EPS * np.abs(value[ask]))
         value[ask[np.abs(value[ask]) <= error[ask]]] = 0.0

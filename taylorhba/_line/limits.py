@@ -136,7 +136,11 @@ def _precise_limit(
     # At the distances of doubles, a steep factor can pass for a pole, and a weak pole can hide.
     doubtful = origin and (closely or not _follows_power_law(values))
     if doubtful and (exact := _singular_point(lines, row, end, abs(inside - end))) is not None:
-        closer = [lines.precisely(row, exact, step, bits=BITS) for step in _closely(end, inside)]
+        steps = enumerate(_closely(end, inside), 1)  # The argument must not round onto its pole.
+        closer = [
+            lines.precisely(row, exact, step, BITS, expected=k * EXACT_STRIDE_BITS)
+            for k, step in steps
+        ]
         values = values if any(map(mp.isnan, closer)) else closer
     return _extrapolated(values)
 
@@ -180,7 +184,7 @@ def sign_at_limit(lines: Lines, rows: Ints, end: Floats, inside: Floats) -> Floa
 def _from_afar(lines: Lines, row: int, offset: float) -> tuple[float, float] | None:
     """A limit at 0 or infinity from far beyond doubles, where even logarithms have settled.
 
-    None if terms cancel there, or if the values do not go on as they did up to `offset`.
+    None if terms cancel there; and NaN if the values turn back beyond `offset`.
     """
     mp, outward = context(), 1 if abs(offset) > 1 else -1
     places = [offset, *(mp.ldexp(math.copysign(1, offset), outward * e) for e in FAR_EXPONENTS)]
@@ -192,7 +196,8 @@ def _from_afar(lines: Lines, row: int, offset: float) -> tuple[float, float] | N
             return None
         values.append(value)
     before = lines.precisely(row, offset / FAR_STRIDES[0] ** outward, bits=BITS)
-    return _extrapolated(values[1:]) if (values[0] - before) * (values[1] - values[0]) > 0 else None
+    onward = (values[0] - before) * (values[1] - values[0])
+    return _extrapolated(values[1:]) if onward > 0 else (math.nan, 0.0) if onward < 0 else None
 
 
 def _extrapolated(values: list[Mpf]) -> tuple[float, float]:

@@ -209,7 +209,7 @@ def _by_sections(
 
 def _exact_zeros(lines: Lines, left: SignedPoints, right: Floats, x: Floats) -> Floats:
     """Put a root at exactly 0 if it is there; iteration only ever approaches it."""
-    near = positions((np.abs(x) <= SEARCH_ACCURACY * (right - left.x)) & (x != 0))
+    near = positions((np.abs(x) <= SEARCH_ACCURACY * (right - left.x) + TINY) & (x != 0))
     if len(near):
         x[near[lines(left.row[near], np.zeros(len(near))) == 0]] = 0.0
     return x

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -194,7 +195,7 @@ def _switch_zeros(
     for family in families:
         member, segment = wanted[family.members].nonzero()
         if len(segment):
-            batch = _family_lines(family, lines, member, segment)
+            batch = _family_lines(family, lines, member, segment, task.thorough)
             lo, hi = segments.lo[segment], segments.hi[segment]
             found = zeros_of_wave(batch, lo, hi, task) or zeros(batch, lo, hi, task)
             points.append(renumbered(found.points, segment))
@@ -202,7 +203,9 @@ def _switch_zeros(
     return Zeros(join_filled(points), join_filled(unresolved))
 
 
-def _family_lines(family: Family, lines: Lines, member: Ints, segment: Ints) -> Lines:
+def _family_lines(
+    family: Family, lines: Lines, member: Ints, segment: Ints, thorough: bool
+) -> Lines:
     """A line for each pair of a switch of the family and a segment."""
 
     def exact(k: int) -> list[Mpf]:
@@ -210,6 +213,11 @@ def _family_lines(family: Family, lines: Lines, member: Ints, segment: Ints) -> 
         return program.accurate(lambda: lines.slot_values(segment[k]), context().prec)
 
     values = family.values(lines.values)[:, member, segment]
+    if thorough and np.count_nonzero(values) < values.size:
+        # A slot that has underflowed would pass for exactly 0, and so would its switch.
+        noise = with_noise(family.fill, lines.values[:, segment])[1]
+        noise = noise.reshape(len(family.members), -1, len(segment))
+        values[(values == 0) & (noise[member, :, np.arange(len(segment))].T > 0)] = math.ulp(0.0)
     return Lines(family.function, values, exact, lines.tally)
 
 

@@ -12,10 +12,12 @@ import numpy as np
 
 from .._core.arrays import EPS, Bools, Floats
 from .._core.numbers import Mpf
+from .._eval.intervals import enclose, pair
 from .._eval.pointwise import ROUNDED_BITS, ExactValue, enclosed_at, exact_values
 from .._eval.precise import context
 from .._expr.breaks import Break
 from .._expr.pieces import broken_nodes, kind_of
+from .._line.zeros import is_short
 from .._problem.model import Problem, value_tape
 from .._problem.solution import Minimum
 from .._search.evaluator import FEASIBLE, typical_sizes
@@ -40,14 +42,22 @@ This is that distance as a share of the one over which `ExactValue.variation` is
 MOST_RANKED = 8
 """When the best point fails, so many of the listed ones are evaluated to find the best."""
 
+STEPS_INWARD = np.outer(2.0 ** np.arange(-50, 5 - ROUNDED_BITS, 2), [1, -1]).ravel()
+"""The moves, relative to a coordinate, that are tried to bring a point back into the domain."""
+
+NO_LIMIT = "the limit in doubles fails in interval arithmetic, so rounding has misled the search"
+
 PROBES = 15
 """The points from which a formula's typical size is taken."""
 
 
 def checked_minimum(problem: Problem, found: Minimum) -> Minimum:
     """The solution, with its value corrected or with a doubt if its best point does not hold."""
-    if not (found.attained and succeeded(found)):
+    if not succeeded(found):
         return found
+    if not found.attained:
+        possible = _is_possible_limit(problem, found.xl[0], float(found.funl[0]))
+        return found if possible else replace(found, doubts=(*found.doubts, NO_LIMIT))
     x, fun = found.xl[0], float(found.funl[0])
     (confirmed,), (size,) = in_intervals(problem, x[None], found.funl[:1], problem.values[:, None])
     if confirmed:
@@ -58,11 +68,40 @@ def checked_minimum(problem: Problem, found: Minimum) -> Minimum:
         return replace(found, doubts=(*found.doubts, doubt))
     if _is_feasible(problem, rules):
         if any(abs(each - fun) <= AGREEMENT * size for each in value[:2]):
-            return found
+            return _into_domain(problem, found) if context().isnan(value.at_point) else found
         if abs(value.at_point - fun) <= MISLED * size:
             return _reranked(problem, found, 1)
     doubt = "the best point in doubles fails in exact arithmetic, so rounding has misled the search"
     return replace(_reranked(problem, found, MOST_RANKED), doubts=(*found.doubts, doubt))
+
+
+def _is_possible_limit(problem: Problem, x: Floats, limit: float) -> bool:
+    """Whether intervals allow the formula to come near the limit, at a finite point.
+
+    On an infinite range in several variables, the point may only show the way along a valley.
+    """
+    box, fixed = problem.box, problem.values[:, None]
+    if not np.isfinite(x).all() or (len(x) > 1 and box.has_infinite):
+        return True
+    reach = MISLED * box.unit_at(x)
+    around = pair(np.maximum(x - reach, box.lo)[:, None], np.minimum(x + reach, box.hi)[:, None])
+    lo, hi = enclose(problem.model.keep(value_tape), around, pair(fixed, fixed))[0, :, 0]
+    return not max(lo - limit, limit - hi) > MISLED * max(abs(limit), typical_size(problem))
+
+
+def _into_domain(problem: Problem, found: Minimum) -> Minimum:
+    """The solution, with its best point moved across an edge that rounding has let it overstep.
+
+    A coordinate that is a short decimal stays, as it is meant exactly.
+    """
+    x, fun = found.xl[0], found.funl[:1]
+    axes = np.flatnonzero(~(is_short(x) | (x == 0) | problem.box.discrete))[:MOST_RANKED]
+    moves = (STEPS_INWARD[:, None, None] * np.eye(len(x))[axes] * x).reshape(-1, len(x))
+    if len(points := problem.box.project(x + moves)):
+        values = problem.values[:, None].repeat(len(points), axis=1)
+        confirmed, _ = in_intervals(problem, points, fun.repeat(len(points)), values)
+        x = points[confirmed.argmax()] if confirmed.any() else x
+    return replace(found, xl=np.concatenate([x[None], found.xl[1:]]))
 
 
 def _is_too_sharp(problem: Problem, value: ExactValue, size: float) -> bool:

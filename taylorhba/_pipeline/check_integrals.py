@@ -19,6 +19,7 @@ from .._problem.model import Model, Problem, value_tape
 from .._problem.rows import roots_of
 from .._problem.solution import Minimum, Solution
 from .._search.driver import SEARCH_PANELS
+from .._search.evaluator import diverges as falls_without_bound
 
 AT_ANSWER = 1e-10
 ELSEWHERE = 1e-6
@@ -32,6 +33,11 @@ FEW = 3
 """If an integral diverges at no more probes than this, as near one bound, a solve may go on."""
 MOST_PANELS = 2000
 """The panels of a thorough line solve, which are enough for some 20,000 extrema."""
+
+ON_THE_WAY = np.array([1e2, 1e4, 1e6])
+"""Limits are taken far beyond these points, where a quadrature may miss a peak and not notice."""
+
+NO_LIMIT = "an integral cannot be computed far enough out to find the limit; give finite bounds"
 
 Found = TypeVar("Found", bound=Solution)
 
@@ -71,6 +77,8 @@ def with_integrals_checked(problem: Problem, found: Found, answers: Floats) -> F
     if not has_integrals(problem):
         return found
     answers = answers[:: len(answers) // MOST_ANSWERS + 1].astype(float)
+    if isinstance(found, Minimum) and not _is_borne_out(problem, found):
+        return replace(found, unbounded=False, doubts=(*found.doubts, NO_LIMIT))
     answers = answers[np.isfinite(answers).all(axis=1)]
     points = np.concatenate([answers, _probes(problem)])
     errors, diverges = _errors(problem, points, len(answers))
@@ -88,6 +96,20 @@ def with_integrals_checked(problem: Problem, found: Found, answers: Floats) -> F
         "its range where the integrand is singular"
     )
     return replace(found, doubts=(*found.doubts, doubt))
+
+
+def _is_borne_out(problem: Problem, found: Minimum) -> bool:
+    """Whether the values on the way bear out a best point at infinity; true of any other."""
+    if not np.isinf(found.xl[:1]).any():
+        return True
+    x, limit = found.xl[0], float(found.funl[0])
+    way = np.where(np.isinf(x), np.sign(x) * ON_THE_WAY[:, None], x)
+    way, tape = problem.box.project(way), problem.model.keep(value_tape)
+    values = tape(way.T[..., None], problem.values[:, None, None])[0, :, 0]
+    if limit == -np.inf:
+        return bool(values[-1] == limit or falls_without_bound(values.tolist()))
+    far, _, close = np.abs(values - limit)
+    return bool(close < far or close <= ELSEWHERE * abs(limit))
 
 
 def _probes(problem: Problem) -> Floats:

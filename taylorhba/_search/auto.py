@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from .local.descent import descend, suits_newton
 from .local.newton import newton
 from .poles import falling_pole
 from .rounding import has_poles, with_true_values
+from .scales import on_any_scale
 from .subsampling import AGREEMENT, represents, subsampled
 from .trend import down_the_ramp
 
@@ -72,7 +74,8 @@ class Auto:
             yield Candidates(pole[None], np.array([-np.inf]), np.zeros(1, dtype=int))
             return
         if evaluator.model.constraints:
-            yield from constrained_rounds(evaluator, x0, effort, rng)
+            rounds = partial(constrained_rounds, effort=effort, rng=rng)
+            yield from on_any_scale(rounds, evaluator, x0)
             return
         sample = subsampled(evaluator, effort)
         if sample is not None:
@@ -85,7 +88,7 @@ class Auto:
                 news = _descents(evaluator, known.x[rivals][:RECHECKED], 0, none)
                 yield archive.distinct(evaluator, _finished(Floor(evaluator), news, none))
                 return
-        yield from _rounds(evaluator, x0, effort, rng)
+        yield from on_any_scale(partial(_rounds, effort=effort, rng=rng), evaluator, x0)
 
 
 def _rounds(

@@ -18,6 +18,8 @@ from .._eval.intervals import enclose, pair
 from .._eval.precise import Precise, context
 from .._eval.rounding import with_noise
 from .._eval.tape import Tape
+from .._expr.graph import dependents
+from .._expr.templates import terms_of
 from .._line.limits import DIVERGING
 from .._line.tally import Tally
 from .._line.task import Task
@@ -36,7 +38,8 @@ FEASIBLE_SHARE = 1e-12
 ROUNDINGS = 4000.0
 VANISHING = 1e-18
 """Where its terms are smaller than is typical, a constraint may be off by only this many rounding
-errors, which is again about 1e-12 of them; but always by this share of its tolerance."""
+errors, which is again about 1e-12 of them; but by this share of its tolerance if they can all
+vanish, as those of x**2 <= 0 do."""
 
 NEARBY = np.array([1e-6, 1e-9, 1e-12])
 DIRECTIONS = 4
@@ -69,6 +72,20 @@ class Mapper(Protocol):
 
 def _precise(model: Model) -> Precise:
     return Precise([model.node], [*model.variables, *model.parameters])
+
+
+def _all_precise(model: Model) -> Precise:
+    outputs = [model.node, *(constraint.node for constraint in model.constraints)]
+    return Precise(outputs, [*model.variables, *model.parameters])
+
+
+def _constant_terms(model: Model) -> Tape:
+    """For each constraint, the sum of its terms that hold no variable."""
+    roots, graph = [rule.node for rule in model.constraints], model.node.graph
+    moving = dependents(roots, model.variables)
+    parts = (terms_of(root, lambda node: node not in moving) for root in roots)
+    sums = [graph.add(t for t in terms if not dependents([t], model.variables)) for terms in parts]
+    return Tape(sums, model.parameters)
 
 
 @dataclass
@@ -141,6 +158,11 @@ class Evaluator:
         point = [*map(context().mpf, [*x, *self.parameters])]
         return self.model.keep(_precise).accurate(point.copy)[0]
 
+    def all_precisely(self, x: Floats) -> Floats:
+        """The objective and then each constraint at one point, from mpmath but as doubles."""
+        point = [*map(context().mpf, [*x, *self.parameters])]
+        return np.array(self.model.keep(_all_precise).accurate(point.copy), dtype=float)
+
     def enclosure(self, tape: Tape, lo: Floats | None = None, hi: Floats | None = None) -> Floats:
         """The range of each output, shaped (output, 2), on a box that by default is the whole."""
         lo, hi = (self.box.lo, self.box.hi) if lo is None or hi is None else (lo, hi)
@@ -165,7 +187,13 @@ class Evaluator:
         local: Floats = np.fmax(
             np.fmin(ROUNDINGS * noise, most), np.fmin(noise, self.ceilings[:, None])
         )
-        return local.clip(min=VANISHING * most)
+        return local.clip(min=self._least_allowed)
+
+    @cached_property
+    def _least_allowed(self) -> Floats:
+        constants = np.abs(self.model.keep(_constant_terms)(self.parameters[:, None, None])[..., 0])
+        least = VANISHING * self.tolerances[:, None]
+        return np.where(constants > 0, np.minimum(least, FEASIBLE_SHARE * constants), least)
 
     @cached_property
     def equalities(self) -> Bools:

@@ -10,12 +10,14 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.arrays import EPS, LARGEST, Floats, join, take
+from .._line.pruning import TIE
 from . import archive
 from .escape import along_valley
 from .evaluator import Candidates, Evaluator
 from .limits import after_line_solves, without_false_limits
+from .local.descent import descend
 from .poles import falling_pole
-from .refutation.attempt import deserves_doubt, refutation
+from .refutation.attempt import DESCENT_STEPS, deserves_doubt, refutation
 from .rounding import with_true_values
 from .single import Optima
 
@@ -69,7 +71,7 @@ def _is_least_possible(evaluator: Evaluator, optima: Optima) -> bool:
     return bool(evaluator.precisely(optima.x[0]) == 0)
 
 
-def _examined(evaluator: Evaluator, found: Candidates) -> Optima:
+def _examined(evaluator: Evaluator, found: Candidates, may_descend: bool = True) -> Optima:
     """The optima, with true values, and with the pole or the limit that the best one is beside."""
     if (corrected := with_true_values(evaluator, found)) is not found:
         found = archive.distinct(evaluator, corrected)
@@ -83,6 +85,12 @@ def _examined(evaluator: Evaluator, found: Candidates) -> Optima:
     if (pole := falling_pole(evaluator, found.x)) is not None:
         return _unbounded(pole)
     optima = after_line_solves(evaluator, optima)
+    if may_descend and optima.attained[0] and -np.inf < optima.fun[0] < found.fun[0]:
+        # The lines have led into a new basin, but only along the axes.
+        end = with_true_values(evaluator, descend(evaluator, optima.x[:1], DESCENT_STEPS))
+        if end.fun.min(initial=np.inf) < optima.fun[0] - TIE * abs(optima.fun[0]):
+            again = _examined(evaluator, archive.distinct(evaluator, join([end, found])), False)
+            return again if again.fun[0] < optima.fun[0] else optima
     if optima.attained[0] and (way_out := along_valley(evaluator, optima.x[0], optima.fun[0])):
         optima = Optima(way_out[0][None], np.array([way_out[1]]), np.array([False]))
     overflows = optima.attained[0] and not evaluator.box.has_infinite

@@ -15,7 +15,7 @@ from .._eval.precise import Precise, context
 from .._expr.graph import dependents
 from .._expr.templates import Templates
 from .._line.candidates import Ranges
-from .._line.extrema import ExtremumTable, Place
+from .._line.extrema import TRUSTED, ExtremumTable, Place
 from .._line.from_problem import line_of, ranges_of
 from .._line.function import Family, families
 from .._line.lines import Lines
@@ -97,6 +97,7 @@ def optima_on(lines: Lines, ranges: Ranges, task: Task) -> list[Optima]:
         minima, np.lexsort((-minima.x, np.abs(minima.x), ~minima.attained, ranked, minima.row))
     )
     edges = np.searchsorted(minima.row, np.arange(len(offset) + 1)).tolist()
+    minima = _off_steep_sides(lines, minima)
     x, fun = _on_the_right_side(lines, minima, ranges)[:, None], with_offset(lines, minima, offset)
     falls = set(minima.row[minima.place == Place.POLE.value].tolist())
     gaps: dict[int, tuple[Interval, ...]] = defaultdict(tuple)
@@ -108,6 +109,26 @@ def optima_on(lines: Lines, ranges: Ranges, task: Task) -> list[Optima]:
         return Optima(x[rows], fun[rows], minima.attained[rows], not gaps[k], k in falls, line)
 
     return [on_line(k, slice(*ends)) for k, ends in enumerate(itertools.pairwise(edges))]
+
+
+def _off_steep_sides(lines: Lines, minima: ExtremumTable) -> ExtremumTable:
+    """The minima; the first of a line is moved if it is a kink, and the next double is much lower.
+
+    Beside a pole, one side of a kink can be so steep that its last place costs several digits.
+    """
+    kinks = (minima.place == Place.KINK.value) & minima.attained & (minima.value != 0)
+    if not len(ask := positions(kinks & starts_of_runs(minima.row))):
+        return minima
+    varying = lines.of(lines.function.without_offset[0])
+    x, value = minima.x.copy(), minima.value.copy()
+    trials = x[ask, None] + np.spacing(x[ask, None]) * _NUDGES[1:7]
+    values = np.fmin(varying.function.tape(*varying.inputs(minima.row[ask], trials))[0], np.inf)
+    level = value - TRUSTED * np.abs(value)
+    for j in positions(values.min(axis=1) < level[ask]):
+        k, trial = ask[j], trials[j, values[j].argmin()]
+        if (exact := float(varying.precisely(minima.row[k], trial))) < level[k]:
+            x[k], value[k] = trial, exact
+    return minima._replace(x=x, value=value)
 
 
 def _on_the_right_side(lines: Lines, minima: ExtremumTable, ranges: Ranges) -> Floats:

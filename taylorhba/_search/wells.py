@@ -75,8 +75,11 @@ def well_centres(evaluator: Evaluator, starts: Floats) -> Floats:
     wells = evaluator.model.keep(_wells) if starts.shape[1] < DENSE else None
     if wells is None:
         return starts[:0]
-    depths = evaluator.evaluate(wells.depths, evaluator.probes)
-    hidden = np.flatnonzero(~(np.median(depths, axis=1) < HIDDEN**2) | wells.is_pole)
+    # A descent leaves the discrete variables alone, so a well is judged at those of each start.
+    probes = np.where(evaluator.box.discrete, starts[:, None], evaluator.probes)
+    depths = evaluator.evaluate(wells.depths, probes.reshape(-1, starts.shape[1]))
+    typical = np.median(depths.reshape(len(depths), len(starts), -1), axis=2)
+    hidden = np.flatnonzero(~(typical.max(axis=1) < HIDDEN**2) | wells.is_pole)
     points = np.column_stack([starts.repeat(len(hidden), axis=0), np.tile(hidden, len(starts))])
     if len(hidden):
         numbers = Piece(0, MOST_WELLS, True, True, (0, MOST_WELLS))

@@ -416,3 +416,19 @@ def test_a_pair_of_roots_on_a_vast_range_is_no_double_root(reach):
 def test_an_end_at_which_the_formula_only_comes_close_to_zero_is_no_root():
     assert not len(th.roots("(x - 0.1)^2 + 1e-40", (0.1, 1)).x)
     assert th.roots("(x - 0.1)^2", (0.1, 1)).x == [0.1]
+
+
+def test_a_jump_whose_argument_underflows():
+    found = th.extrema("x + ceiling(sin(2*x)*exp(-10000))", (0.1, 3))
+    assert found.maxima.x == pytest.approx([pi / 2, 3])
+    assert found.maxima.value == pytest.approx([pi / 2 + 1, 3])
+
+
+def test_a_kink_with_one_steep_side_is_taken_from_the_other():
+    found = th.maximize("x + Min(-tan(x)*exp(-25), 1)", (4, 5))
+    assert found.fun == pytest.approx(1.5 * pi + 1, rel=1e-10)
+
+
+def test_a_root_at_zero_between_subnormal_numbers_is_listed_once():
+    swept = th.sweep(th.roots, "x - tanh(x/T)", (-2, 2), over={"T": [1 - 1e-8, 0.5]})
+    assert swept[0].x == pytest.approx([-sqrt(3e-8), 0, sqrt(3e-8)])

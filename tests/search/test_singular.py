@@ -158,3 +158,10 @@ def test_a_defined_variable_that_jumps_across_zero_at_a_limit_keeps_its_value():
     bounds = {"x": (-1, 0.5), "y": (-2, 2)}
     found = th.minimize("y - 1/log(x)", bounds, constraints="y == floor(x) + 0.5")
     assert found.x.tolist() == [0, 0.5]
+
+
+def test_a_point_on_an_edge_lies_within_the_true_domain():
+    bounds = {"x": (-0.01, 0.01), "z": (-0.01, 0.01)}
+    found = th.maximize("Abs((z/10)^3) + erfc(((4 - z) - (4 - 2*x))^1.5)", bounds)
+    assert found.fun == pytest.approx(1 + 1e-9, rel=1e-14)
+    assert 2 * found.x[0] >= found.x[1]

@@ -20,6 +20,9 @@ OUT_OF_REACH = LARGEST_WHOLE / 8
 GROWN = 100.0
 """So is one that the continuous problem takes this many times as far out."""
 
+BACK = np.rint(1.9 ** np.arange(16))
+"""Steps back from the farthest whole number. They are uneven, so as to meet any wave's troughs."""
+
 LISTING_WORK = 10_000_000
 """The operations spent on telling which of the other points are local minima."""
 
@@ -33,9 +36,11 @@ def finish_any(evaluator: Evaluator, found: Candidates) -> Optima:
         return finish(evaluator, found)
     whole = on_lattice(evaluator)
     found = take(found, whole.is_defined(found.x)) if len(found.fun) else found
+    if len(found.fun) and not whole.lattice.mixed:
+        found = _without_rounding(whole, found)
     if not len(found.fun):
         return Optima(found.x, found.fun, np.empty(0, dtype=bool))
-    found = _listed(whole, found if whole.lattice.mixed else _without_rounding(whole, found))
+    found = _listed(whole, found)
     optima = Optima(found.x, found.fun, np.ones(len(found.fun), dtype=bool))
     if whole.lattice.mixed:
         optima = _with_continuous_checked(whole, optima)
@@ -99,8 +104,20 @@ def _may_escape(evaluator: LatticeEvaluator, x: Floats, value: float) -> Bools:
         axes = np.flatnonzero(box.integer & np.isinf(ends))
         points = np.tile(x, (len(axes), 1))
         points[np.arange(len(axes)), axes] = np.sign(ends[axes]) * LARGEST_WHOLE
-        escapes[axes] |= evaluator(points) <= value + archive.slack(evaluator, value)
+        level, values = value + archive.slack(evaluator, value), evaluator(points)
+        for k in np.flatnonzero((values == np.inf) & evaluator.is_far(points)):
+            values[k] = _lowest_exactly(evaluator, points[k], axes[k])
+        escapes[axes] |= values <= level
     return escapes
+
+
+def _lowest_exactly(evaluator: LatticeEvaluator, x: Floats, axis: int) -> float:
+    """The least value at some whole numbers a little nearer than x, where waves blur doubles."""
+    points = np.tile(x, (len(BACK), 1))
+    points[:, axis] -= np.sign(x[axis]) * BACK
+    rows = np.array([*map(evaluator.all_precisely, points)]).T
+    feasible = (evaluator.violations(rows[1:]) <= evaluator.tolerances[:, None]).all(axis=0)
+    return float(np.fmin.reduce(rows[0, feasible], initial=np.inf))
 
 
 def _with_escape(evaluator: LatticeEvaluator, optima: Optima) -> Optima:

@@ -9,10 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._core.arrays import Bools, Floats
+from ..._core.arrays import Bools, Floats, positions
 from ..._eval.rounding import with_noise
 from ..._expr.breaks import Break
 from ..._expr.graph import Node, fold
+from ..._expr.operations import operation_of
 from ..._expr.pieces import kind_of
 from ..._problem.box import LARGEST_WHOLE, Box
 from ..._problem.model import Constraint, Model, value_tape
@@ -24,6 +25,13 @@ MOST_LISTED = 100_000
 
 STRICTLY = 4.0
 """A strict inequality on a discrete variable must hold by this many of its tolerances."""
+
+FAR_OUT = 2.0**30
+BLURRED = 1e-3
+"""Beyond this whole number, a value with waves is dropped if this share of it is rounding error."""
+
+MOST_EXACT = 32
+"""The points of one batch whose constraints may be computed again in mpmath."""
 
 
 class Lattice:
@@ -103,6 +111,10 @@ def _has_jumps(model: Model) -> bool:
     return any(kind_of(node) is Break.JUMP for node in model.broken)
 
 
+def _has_waves(model: Model) -> bool:
+    return any(node.args and operation_of(node).is_wave for node in model.moving)
+
+
 @dataclass
 class LatticeEvaluator(Evaluator):
     """An evaluator for points that often lie exactly on a jump or a pole.
@@ -116,16 +128,46 @@ class LatticeEvaluator(Evaluator):
         rows = super().raw(points)
         doubtful = np.isinf(rows).any(axis=0) | self.model.keep(_has_jumps)
         if doubtful.any():
-            rows[:, doubtful] = self._at_breaks(points[doubtful])
+            rows[:, doubtful] = self._at_breaks(points[doubtful], rows[:, doubtful])
+        if len(far := positions(self.is_far(points))):
+            blurred = self.noise(points[far])[0] > BLURRED * np.abs(rows[0, far])
+            rows[0, far[blurred & np.isfinite(rows[0, far])]] = np.nan
         return rows
 
-    def _at_breaks(self, points: Floats) -> Floats:
-        tape = self.model.keep(value_tape)
-        return with_noise(tape, points.T, self.parameters[:, None], snap=True)[0]
+    def _at_breaks(self, points: Floats, rows: Floats) -> Floats:
+        """The `rows` at these points, but for the values that change if arguments are snapped.
+
+        The others are kept, as they may have come through an overflow that snapping cannot follow.
+        """
+        inputs = self.model.keep(value_tape), points.T, self.parameters[:, None]
+        snapped = with_noise(*inputs, snap=True)[0]
+        if np.isfinite(snapped).all() and np.isfinite(rows).all() and (snapped != 0).all():
+            return snapped
+        plain = with_noise(*inputs)[0]
+        return np.where((snapped == plain) | (np.isnan(snapped) & np.isnan(plain)), rows, snapped)
 
     def is_defined(self, points: Floats) -> Bools:
         """Whether no pole hides at each point, as one does in 1/(1/n) at 0."""
-        return np.asarray(~np.isnan(self._at_breaks(points)).any(axis=0))
+        rows = self.evaluate(self.model.keep(value_tape), points)
+        return np.asarray(~np.isnan(self._at_breaks(points, rows)).any(axis=0))
+
+    def is_far(self, points: Floats) -> Bools:
+        """Whether a wave of the objective may be out of step at each point, for rounding."""
+        if not self.model.keep(_has_waves):
+            return np.zeros(len(points), dtype=bool)
+        return np.asarray((np.abs(points) * self.box.integer > FAR_OUT).any(axis=1))
+
+    def allowed(self, points: Floats) -> Floats:
+        """If all the variables are exact, so is a constraint that only rounding would excuse."""
+        allowed, most = super().allowed(points), self.tolerances[:, None]
+        if self.lattice.mixed or not (allowed > most).any():
+            return allowed
+        excess = self.violations(self.raw(points)[1:])
+        excused = ((excess > most) & (excess <= allowed)).any(axis=0)
+        for k in np.flatnonzero(excused)[:MOST_EXACT]:
+            holds = self.violations(self.all_precisely(points[k])[1:, None]) <= most
+            allowed[:, k] *= holds[:, 0]
+        return allowed
 
     @cached_property
     def lattice(self) -> Lattice:

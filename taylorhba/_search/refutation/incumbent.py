@@ -6,8 +6,7 @@ import numpy as np
 
 from ..._core.arrays import Floats, join
 from ..._eval.pointwise import enclosed_at
-from ..._eval.precise import Precise, context
-from ..._problem.model import Model, value_tape
+from ..._problem.model import value_tape
 from .. import archive
 from ..evaluator import Candidates, Evaluator
 
@@ -67,14 +66,8 @@ class Incumbent:
         if self._failures >= MOST_FAILURES:
             return False
         evaluator = self.evaluator
-        point = [*map(context().mpf, [*x, *evaluator.parameters])]
-        exact = np.array(evaluator.model.keep(_precise).accurate(point.copy), dtype=float)
+        exact = evaluator.all_precisely(x)
         holds = (evaluator.violations(exact[1:, None])[:, 0] <= evaluator.ceilings).all()
         holds &= exact[0] < self.cutoff and abs(exact[0] - value) <= archive.slack(evaluator, value)
         self._failures += not holds
         return bool(holds)
-
-
-def _precise(model: Model) -> Precise:
-    outputs = [model.node, *(constraint.node for constraint in model.constraints)]
-    return Precise(outputs, [*model.variables, *model.parameters])
