@@ -13,7 +13,7 @@ import numpy as np
 
 from .._core.arrays import Floats
 from .._core.numbers import Context, Mpf
-from .special import scipy_function
+from .special import MAX_EXPONENT_BITS, scipy_function
 
 AIRY_RIGHT = 100.0
 AIRY_LEFT = -1e6
@@ -140,6 +140,9 @@ def polygamma(u: Floats, order: Floats) -> Floats:
 def precise_polygamma(mp: Context, u: Mpf, order: Mpf) -> Mpf:
     """The same in mpmath."""
     n = int(order)
+    if mp.mag(u) > max(MAX_EXPONENT_BITS, mp.prec + n):  # Only the first term shows.
+        first = (-1) ** (n + 1) * mp.factorial(n - 1) / u**n if n else mp.log(abs(u))
+        return first if u > 0 else mp.nan
     if not (n and -mp.inf < u < REFLECTED_BELOW):
         return mp.psi(n, u)
     with mp.extraprec(mp.prec):  # The terms cancel near a zero.

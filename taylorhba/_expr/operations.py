@@ -148,14 +148,14 @@ _TABLE = [
               takes_huge=True),
     Operation("polygamma", asymptotic.polygamma, lambda _, u, n: u.apply("polygamma", n + 1),
               SPECIAL, at.POLES_OF_GAMMA, precise=asymptotic.precise_polygamma, ball=arb.polygamma,
-              ball_ranges=arb.polygamma_ranges),
+              ball_ranges=arb.polygamma_ranges, takes_huge=True),
     # zeta(u, n) is the n-th derivative of Riemann's function.
     Operation("zeta", special.zeta, lambda _, u, n: u.apply("zeta", n + 1), SPECIAL,
               at.POLE_AT_ONE, precise=asymptotic.precise_zeta, ball=arb.zeta, slowness=8),
     # lambertw(u, k) is branch k, which is real for k = 0 and k = -1.
     Operation("lambertw", special.lambertw, lambda v, u, k: (-v).apply("exp") / (1 + v), SPECIAL,
               at.LAMBERT_BRANCH_POINTS, precise=lambda mp, u, k: mp.lambertw(u, int(k)),
-              ball=arb.lambertw),
+              ball=arb.lambertw, takes_huge=True),
     Operation("besselj", special.besselj, _bessel_slope(1, -1), SPECIAL,
               at.SINGULAR_AT_ZERO, precise=lambda mp, u, n: mp.besselj(n, u),
               ball=arb.method("bessel_j"), ball_ranges=arb.cylinder_ranges("bessel_j"),

@@ -144,7 +144,10 @@ def roots_in(lines: Lines, ranges: Ranges, task: Task) -> Roots:
         is_root[kinks] = _crosses_beside(lines, take(ends, kinks), value[kinks])
     judged = take(ends, (is_root | ~closed | np.isnan(value) | is_breakpoint) & np.isfinite(x))
     within = join_filled(inner)
-    roots = join([take(within, ~_beside(within, judged)), take(ends, is_root), *beside_poles])
+    overruled = _beside(within, judged)
+    if len(ask := positions(overruled & ~_beside(within, take(ends, is_root)))):
+        overruled[ask] = ~_crosses_at(lines, take(within, ask))
+    roots = join([take(within, ~overruled), take(ends, is_root), *beside_poles])
     feasible = np.zeros(lines.values.shape[1], dtype=bool)
     feasible[line[segments.live | ~segments.known]] = True
     feasible[rows[closed & ~np.isnan(value)]] = True
@@ -189,6 +192,22 @@ def _crosses_beside(lines: Lines, points: Points, value: Floats) -> Bools:
             beyond = lines.precisely(0, x[k], 16 * steps[0, side, k], bits=10)
             maybe[side, k] = not abs(beyond - outer) < abs(outer - inner) / 2
     crosses: Bools = maybe.any(axis=0)
+    return crosses
+
+
+def _crosses_at(lines: Lines, points: Points) -> Bools:
+    """Whether the whole function passes straight through 0 at each point, clear of any break.
+
+    So does Min(sin(x), 2**x) at -12*pi, though it has a kink 5e-12 away.
+    """
+    row, x = points
+    steps = RESOLUTION / 8 * np.array([[-1.0], [1.0]]) * x
+    found = lines.with_noise(np.tile(row, 2), (x + steps).ravel())
+    (before, after), noise = np.reshape(found, (2, 2, -1))
+    straight = np.abs(before + after) < np.abs(before - after) / 2
+    crosses: Bools = straight & (np.abs(before - after) > CERTAIN * noise.sum(axis=0))
+    for k in positions(crosses):  # A jump from -1 to 1 has the same two sides.
+        crosses[k] = abs(lines.precisely(row[k], x[k], bits=10)) < abs(before[k] - after[k]) / 4
     return crosses
 
 

@@ -47,6 +47,8 @@ its size exceeds this, as in a fit with a pole or kink per datum, a search does 
 MOST_SAMPLED = 200
 _SHARES = np.sin(np.linspace(0, np.pi / 2, 48)) ** 2
 """On up to this many intervals, samples at these Chebyshev points cost less than an enclosure."""
+_WAYS_IN = np.array([0.3, 0.03, 1e-3, 1e-5])
+"""Further places to look at a segment, as shares of the way from an end to its inside point."""
 
 
 class Segments(NamedTuple):
@@ -322,8 +324,26 @@ def _step_values(
             if known[k]:
                 node = stage.steps[step][1]
                 level, _, distance = from_break(lines, node, node.args[0], k, inside[k])
+                if not distance:
+                    distance = _near_ends(stage, step, level, lines, segments, k)
                 # A step is constant up to its next break, which is at least 1 away.
                 values[step, k] = operations[step].double(
                     level + float(context().sign(distance)) / 2
                 )
     return values, known
+
+
+def _near_ends(
+    stage: Stage, step: int, level: float, lines: Lines, segments: Segments, k: int
+) -> float:
+    """The side of a break on which a step's argument clearly is elsewhere on segment k, or else 0.
+
+    Inside, it may have been too small even for mpmath, as exp(-4**(x**2)) soon is.
+    """
+    ends = np.array([segments.lo[k], segments.hi[k]])
+    ends, inside = ends[np.isfinite(ends), None], segments.stretches.inside()[k]
+    t = (ends + (inside - ends) * _WAYS_IN).ravel()
+    u, noise = with_noise(stage.argument_tape, t[None], lines.values[:, [k]])
+    distance = u[step] - level
+    sides = np.sign(distance[np.abs(distance) > CERTAIN * noise[step]])
+    return float(sides[0]) if len(sides) and (sides == sides[0]).all() else 0.0

@@ -56,8 +56,7 @@ def checked_minimum(problem: Problem, found: Minimum) -> Minimum:
     if not succeeded(found):
         return found
     if not found.attained:
-        possible = _is_possible_limit(problem, found.xl[0], float(found.funl[0]))
-        return found if possible else replace(found, doubts=(*found.doubts, NO_LIMIT))
+        return _checked_limit(problem, found)
     x, fun = found.xl[0], float(found.funl[0])
     (confirmed,), (size,) = in_intervals(problem, x[None], found.funl[:1], problem.values[:, None])
     if confirmed:
@@ -75,18 +74,20 @@ def checked_minimum(problem: Problem, found: Minimum) -> Minimum:
     return replace(_reranked(problem, found, MOST_RANKED), doubts=(*found.doubts, doubt))
 
 
-def _is_possible_limit(problem: Problem, x: Floats, limit: float) -> bool:
-    """Whether intervals allow the formula to come near the limit, at a finite point.
+def _checked_limit(problem: Problem, found: Minimum) -> Minimum:
+    """The same for a value that is said to be only approached, if that is at a finite point.
 
     On an infinite range in several variables, the point may only show the way along a valley.
     """
-    box, fixed = problem.box, problem.values[:, None]
+    model, box, x, limit = problem.model, problem.box, found.xl[0], float(found.funl[0])
     if not np.isfinite(x).all() or (len(x) > 1 and box.has_infinite):
-        return True
-    reach = MISLED * box.unit_at(x)
+        return found
+    reach, fixed = MISLED * box.unit_at(x), problem.values[:, None]
     around = pair(np.maximum(x - reach, box.lo)[:, None], np.minimum(x + reach, box.hi)[:, None])
-    lo, hi = enclose(problem.model.keep(value_tape), around, pair(fixed, fixed))[0, :, 0]
-    return not max(lo - limit, limit - hi) > MISLED * max(abs(limit), typical_size(problem))
+    lo, hi = enclose(model.keep(value_tape), around, pair(fixed, fixed))[0, :, 0]
+    if max(lo - limit, limit - hi) > MISLED * max(abs(limit), typical_size(problem)):
+        return replace(found, doubts=(*found.doubts, NO_LIMIT))
+    return found
 
 
 def _into_domain(problem: Problem, found: Minimum) -> Minimum:

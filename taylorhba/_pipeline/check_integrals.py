@@ -95,7 +95,9 @@ def with_integrals_checked(problem: Problem, found: Found, answers: Floats) -> F
         f"{', '.join(f'{name} = {x:.6g}' for name, x in at):.200}; narrow the bounds, or split "
         "its range where the integrand is singular"
     )
-    return replace(found, doubts=(*found.doubts, doubt))
+    # If the integral has a value somewhere, the lack of an answer does not show that none exists.
+    empty = isinstance(found, Minimum) and not (len(found.funl) or diverges.all())
+    return replace(found, doubts=(*found.doubts, doubt), complete=found.complete and not empty)
 
 
 def _is_borne_out(problem: Problem, found: Minimum) -> bool:

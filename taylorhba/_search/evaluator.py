@@ -159,9 +159,15 @@ class Evaluator:
         return self.model.keep(_precise).accurate(point.copy)[0]
 
     def all_precisely(self, x: Floats) -> Floats:
-        """The objective and then each constraint at one point, from mpmath but as doubles."""
-        point = [*map(context().mpf, [*x, *self.parameters])]
-        return np.array(self.model.keep(_all_precise).accurate(point.copy), dtype=float)
+        """The objective and then each constraint at one point, from mpmath but as doubles.
+
+        A parameter is taken to be the decimal that it prints as, like one that is typed.
+        """
+
+        def point() -> list[Mpf]:
+            return [*map(context().mpf, [*x, *map(repr, self.parameters.tolist())])]
+
+        return np.array(self.model.keep(_all_precise).accurate(point), dtype=float)
 
     def enclosure(self, tape: Tape, lo: Floats | None = None, hi: Floats | None = None) -> Floats:
         """The range of each output, shaped (output, 2), on a box that by default is the whole."""
@@ -190,10 +196,14 @@ class Evaluator:
         return local.clip(min=self._least_allowed)
 
     @cached_property
+    def constants(self) -> Floats:
+        """The size of each constraint's constant term."""
+        return np.abs(self.model.keep(_constant_terms)(self.parameters[:, None, None]).ravel())
+
+    @cached_property
     def _least_allowed(self) -> Floats:
-        constants = np.abs(self.model.keep(_constant_terms)(self.parameters[:, None, None])[..., 0])
-        least = VANISHING * self.tolerances[:, None]
-        return np.where(constants > 0, np.minimum(least, FEASIBLE_SHARE * constants), least)
+        least, own = VANISHING * self.tolerances, FEASIBLE_SHARE * self.constants
+        return np.where(own > 0, np.minimum(least, own), least)[:, None]
 
     @cached_property
     def equalities(self) -> Bools:

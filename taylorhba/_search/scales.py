@@ -1,7 +1,9 @@
-"""Search again on the scale of the best point, if that is far below the scale of the box.
+"""Go on searching where the scale of the answer is not that of the box.
 
 Samples, barriers and tolerances are all measured by the box, or by 1 where that is infinite. So
-variables in units such as metres for atoms would be left at points that are no minima at all.
+variables in units such as metres for atoms, or seconds since 1970, would be left at points that are
+no minima at all. Three things guard against that: samples over all the decades, a new search in a
+box on the scale of tiny coordinates, and new descents in short ranges about large ones.
 """
 
 from __future__ import annotations
@@ -13,60 +15,174 @@ import numpy as np
 
 from .._core.arrays import Floats, join, take
 from .._line.lines import CERTAIN
-from .._problem.box import Box
+from .._problem.model import value_tape
 from . import archive
+from .escape import along_valley
 from .evaluator import Candidates, Evaluator
+from .local.constrained import MOST_STEPS, constrained_descents
 from .tightening import within
+
+# All of these are tuned.
+
+DECADES = 40
+PROBES = 2000
+PROBE_WORK = 200_000
+"""Samples reach from 1e-40 to 1e40. There are this many, or as many as take so many operations."""
+
+EXTREME = 1e9
+"""On finite ranges they are taken only if a constant is this many times above or below 1."""
 
 TINY_SHARE = 1e-4
 SMALL_SHARE = 1e-2
 """A coordinate below the first share of the box's unit may call for a closer look, which then takes
-in all those below the second (tuned)."""
+in all those below the second."""
 
 SHRINKING = 1e-3 ** np.arange(12)
 MATTERS = 1e-7
 """Tiny coordinates stand for 0, unless the value turns up by this share as they shrink by these
-factors."""
+factors. A smaller gain ends the search."""
 
 REACH = 30.0
-MOST_LOOKS = 6
-"""The new ranges reach this many times as far from 0 as the point; and they shrink this often."""
+MOST_LOOKS = 10
+MOST_SCALED = 100
+"""The new ranges reach this many times as far from 0 as the point. At most so many boxes are
+searched, each with so many new ranges."""
+
+LARGE = 1e3
+"""A descent within constraints is repeated in ranges that are this many times shorter than its
+coordinates are large, and so on down to about 1."""
 
 Rounds = Callable[[Evaluator, Floats | None], Iterator[Candidates]]
 """A search from an optional start, which yields its minima after each round."""
 
 
 def on_any_scale(rounds: Rounds, evaluator: Evaluator, x0: Floats | None) -> Iterator[Candidates]:
-    """The rounds on the whole box, and then on ever smaller ones while those bring a gain."""
+    """The rounds on the whole box, and then on others for as long as those bring a gain."""
     for known in rounds(evaluator, x0):
         yield known
-    closer = evaluator
+    start = _next_start(evaluator, known)
     for _ in range(MOST_LOOKS):
-        if not (len(known.fun) and (look := _closer_look(closer, known.x[0], known.fun[0]))):
-            return
-        before, closer = known, replace(evaluator, box=look[0])
-        for found in rounds(closer, look[1]):
-            best = take(found, slice(1))
-            best = best._replace(fun=evaluator(best.x))
-            yield (known := archive.distinct(evaluator, join([before, best])))
-        if not known.fun[0] < before.fun[0] - MATTERS * abs(before.fun[0]):
-            return
+        if start is None:
+            break
+        reach, before = _reach(evaluator, start), known
+        known = first = _with_points(evaluator, known, start[None])
+        for found in rounds(replace(evaluator, box=within(evaluator.box, -reach, reach)), start):
+            yield (known := _with_points(evaluator, first, found.x[:1]))
+        start = known.x[0] if reach.min() < np.inf and _has_gained(before, known) else None
+    if evaluator.model.constraints and len(known.fun) and np.isfinite(known.fun[0]):
+        yield from _in_short_ranges(evaluator, known)
 
 
-def _closer_look(evaluator: Evaluator, x: Floats, value: float) -> tuple[Box, Floats] | None:
-    """A box on the scale of the small coordinates and a start, unless the tiny ones stand for 0."""
-    box = evaluator.box
-    share = np.where(x != 0, np.abs(x) / box.unit_at(0 * x), np.inf)
-    if not (np.count_nonzero(tiny := share < TINY_SHARE) and np.isfinite(value)):
+def _next_start(evaluator: Evaluator, known: Candidates) -> Floats | None:
+    """A point on another scale from which to search again, if there is cause to."""
+    value = known.fun.min(initial=np.inf)
+    start = _better_sample(evaluator, value)
+    if not len(known.fun):
+        return start
+    start = _tiny_start(evaluator, known.x[0], value) if start is None else start
+    # A valley that falls for ever is for `finish` to follow.
+    return None if start is None or along_valley(evaluator, known.x[0], value) else start
+
+
+def _with_points(evaluator: Evaluator, known: Candidates, points: Floats) -> Candidates:
+    news = Candidates(points, evaluator(points), np.arange(len(points)))
+    return archive.distinct(evaluator, join([known, news]))
+
+
+def _has_gained(before: Candidates, after: Candidates) -> bool:
+    value = after.fun.min(initial=np.inf)
+    return bool(value + MATTERS * abs(value) < before.fun.min(initial=np.inf))
+
+
+def _shares(evaluator: Evaluator, x: Floats) -> Floats:
+    """The size of each coordinate as a share of the box's unit; infinite for 0."""
+    return np.where(x != 0, np.abs(x) / evaluator.box.unit_at(0 * x), np.inf)
+
+
+def _reach(evaluator: Evaluator, x: Floats) -> Floats:
+    """How far from 0 to search in each small coordinate: well past the size at which it is felt."""
+    reach, factors = np.full(len(x), np.inf), 10.0 ** np.arange(DECADES)
+    for k in np.flatnonzero(_shares(evaluator, x) < SMALL_SHARE)[:MOST_SCALED]:
+        points = np.tile(x, (len(factors), 1))
+        points[:, k] *= factors
+        rows = evaluator.raw(points)
+        sizes = np.abs(rows[:, :1]) + np.append(0.0, evaluator.constants)[:, None]
+        felt = ~(np.abs(rows - rows[:, :1]) <= sizes / REACH).all(axis=0)
+        if felt.any():
+            reach[k] = REACH * abs(points[max(felt.argmax() - 1, 0), k])
+    return reach
+
+
+def _better_sample(evaluator: Evaluator, value: float) -> Floats | None:
+    """A point that beats the value beyond rounding, from samples of all sizes.
+
+    In half of them all the coordinates are of about one size.
+    """
+    box, rng = evaluator.box, np.random.default_rng(0)
+    cause = box.has_infinite or has_extreme_constant(evaluator, evaluator.parameters)
+    if value == -np.inf or not cause:
         return None
-    ladder = box.project(np.where(tiny, SHRINKING[:, None] * x, x))
+    shape = max(2, min(PROBES, PROBE_WORK // evaluator.size)), len(box.lo)
+    exponents = rng.uniform(-DECADES, DECADES, shape)
+    exponents[::2] = exponents[::2, :1] + exponents[::2] / DECADES
+    signs = np.where(box.lo >= 0, 1, np.where(box.hi <= 0, -1, rng.choice([-1, 1], shape)))
+    points = box.project(signs * 10**exponents)
+    found = Candidates(points, evaluator(points), np.arange(len(points)))
+    found = take(found, np.isfinite(found.fun) & (found.fun + MATTERS * np.abs(found.fun) < value))
+    if not len(found.fun):
+        return None
+    noise = evaluator.noise(found.x)
+    margins = evaluator.raw(found.x)[1:] + CERTAIN * noise[1:]
+    sure = (margins <= 0).all(axis=0) & (found.fun + CERTAIN * noise[0] < value)
+    sure &= noise[0] < MATTERS * np.abs(found.fun)
+    if not sure.any() or _stands_for_zero(evaluator, x := found.x[sure][found.fun[sure].argmin()]):
+        return None
+    best: Floats = x
+    return best
+
+
+def has_extreme_constant(evaluator: Evaluator, parameters: Floats) -> bool:
+    """Whether a constant of the model, or one of these values, hints at another scale."""
+    sizes = np.abs(np.append(evaluator.model.keep(value_tape).doubles, parameters))
+    return bool(np.count_nonzero((sizes > EXTREME) | ((sizes < 1 / EXTREME) & (sizes > 0))))
+
+
+def _stands_for_zero(evaluator: Evaluator, x: Floats) -> bool:
+    """Whether a point has no large coordinate, and its tiny ones might as well be smaller."""
+    value = float(evaluator(x[None])[0])
+    return bool(np.abs(x).max() < LARGE) and _tiny_start(evaluator, x, value) is None
+
+
+def _tiny_start(evaluator: Evaluator, x: Floats, value: float) -> Floats | None:
+    """The best of x with its tiny coordinates ever smaller, unless they stand for 0."""
+    if not (np.count_nonzero(tiny := _shares(evaluator, x) < TINY_SHARE) and np.isfinite(value)):
+        return None
+    ladder = evaluator.box.project(np.where(tiny, SHRINKING[:, None] * x, x))
     values, objective = evaluator(ladder), evaluator.raw(ladder)[0]
     if (best := int(values.argmin())) == len(values) - 1 or not values[best + 1] > values[best]:
         return None
     change = abs(objective[best + 1] - objective[best])
     if not change > MATTERS * abs(values[best]):
         return None
-    if not change > CERTAIN * evaluator.noise(ladder[best : best + 2])[0].sum():
-        return None
-    reach = np.where(share < SMALL_SHARE, REACH * np.abs(ladder[best]), np.inf)
-    return within(box, -reach, reach), ladder[best]
+    start: Floats = ladder[best]
+    return start if change > CERTAIN * evaluator.noise(ladder[best : best + 2])[0].sum() else None
+
+
+def _in_short_ranges(evaluator: Evaluator, known: Candidates) -> Iterator[Candidates]:
+    """The minima, after each gain from a descent that measures large coordinates more finely."""
+    sizes = np.minimum(np.abs(known.x[0]), evaluator.box.hi - evaluator.box.lo)
+    radius = np.where(sizes > LARGE, sizes / LARGE, np.inf)
+    for _ in range(MOST_LOOKS if radius.min() < np.inf else 0):
+        x, before = known.x[0], known
+        near = replace(evaluator, box=within(evaluator.box, x - radius, x + radius))
+        # A descent would take a coordinate that is all but 0 for one in tiny units.
+        start = near.box.project(np.where(_shares(near, x) < SMALL_SHARE, 0.0, x)[None])
+        end = constrained_descents(near, start, MOST_STEPS, np.inf).x
+        known = _with_points(evaluator, known, end)
+        if gained := _has_gained(before, known):
+            yield known
+        if gained and (np.abs(end - x) > radius / 2).any():  # It may have further to go.
+            continue
+        if not (long := (radius > LARGE) & (radius < np.inf)).any() or near.task.out_of_time():
+            return
+        radius[long] /= LARGE

@@ -15,6 +15,8 @@ from taylorhba._line import extrema
         (th.maximize, "x*erfcx(x)", (0, inf), 1 / sqrt(pi)),
         (th.maximize, "x*ndtr(-x)*exp(x^2/2)", (0, inf), 1 / sqrt(2 * pi)),
         (th.maximize, "airyai(x)*exp(2/3*x^(3/2))*x^(1/4)", (0, inf), 0.5 / sqrt(pi)),
+        (th.maximize, "LambertW(exp(x))/x", (5, inf), 1),
+        (th.maximize, "digamma(exp(x))/x", (5, inf), 1),
         (th.minimize, "x*dawsn(x)", (2, inf), 0.5),
         (th.minimize, "x/log(1/(1 - x))", (0, 1), 0),
         (th.minimize, "1/logit(x)", (0.6, 1), 0),
@@ -43,6 +45,12 @@ def test_an_integral_whose_peak_is_lost_far_out_is_not_unbounded():
     found = th.maximize(sp.Integral(sp.exp(-(u**2)), (u, -x, x)), (0, inf))
     assert found.status is th.Status.INACCURATE
     assert "give finite bounds" in found.message
+
+
+def test_an_integral_that_diverges_at_a_bound_is_not_said_to_be_finite_nowhere():
+    u, x = sp.symbols("u x")
+    found = th.maximize(sp.Integral(u ** (x - 1), (u, 0, 1)), (0, 1))
+    assert found.status is th.Status.INACCURATE
 
 
 def test_underflow_beside_a_huge_factor_does_not_turn_a_value_to_zero():

@@ -432,3 +432,20 @@ def test_a_kink_with_one_steep_side_is_taken_from_the_other():
 def test_a_root_at_zero_between_subnormal_numbers_is_listed_once():
     swept = th.sweep(th.roots, "x - tanh(x/T)", (-2, 2), over={"T": [1 - 1e-8, 0.5]})
     assert swept[0].x == pytest.approx([-sqrt(3e-8), 0, sqrt(3e-8)])
+
+
+def test_the_sign_of_an_argument_that_is_too_small_for_mpmath():
+    found = th.extrema("Abs((0.3 - 3*x)*exp(-(2**(x**2))**2)) + (x - 0.5)**(1/3)", (-50, 50))
+    assert found.success
+    assert found.minima.x == pytest.approx([0.5, 0.982213602226078])
+
+
+def test_a_root_a_few_hundred_last_places_from_a_kink():
+    found = th.roots("Min(sin(x), 2**x)", (-50, -20))
+    assert found.x == pytest.approx(pi * np.arange(-15, -6), rel=1e-12)
+
+
+def test_the_larger_of_two_branches_that_both_level_off():
+    found = th.minimize("Max(exp((x + 5)*exp(-x**2)), erf(x - 0.25)**(1/3))", (0.001, 1000))
+    assert found.attained
+    assert found.fun == pytest.approx(1, rel=1e-12)

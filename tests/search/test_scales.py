@@ -55,6 +55,11 @@ def test_the_mode_of_a_binomial_law_whose_constant_overflows():
         ("n", 5000, "2^n >= n^200", 2224),
         ("n", inf, "n^2 > 1e16", 10**8 + 1),
         ("-n", 2e6, "n^3 < 1e18", 999_999),
+        ("-n", 200, "2^n <= 2^64 - 1", 63),
+        ("n", inf, "0.9^n < 1e-12", 263),
+        ("n", inf, "0.3^n < 0.3^100", 101),
+        ("n", inf, "1/n < 1e-7", 10**7 + 1),
+        ("n", inf, "log2(n) > 40", 2**40 + 1),
     ],
 )
 def test_whole_numbers_within_a_constraint_on_huge_values(objective, hi, constraint, best):
@@ -73,3 +78,59 @@ def test_a_sweep_finds_a_well_that_is_narrow_for_one_entry_alone():
     swept = th.sweep(th.minimize, formula, (-1, 1), over={"a": [1e-3, 1, 1e3]})
     assert swept[0].fun == pytest.approx(th.minimize(formula, (-1, 1), parameters={"a": 1e-3}).fun)
     assert swept[0].fun < -2.33
+
+
+@pytest.mark.parametrize("shift", [10**6, 10**8, 10**12])
+def test_a_large_variable_that_shares_an_inequality_with_a_small_one(shift):
+    formula = f"(x - {shift + 3})^2 + (y - 3)^2"
+    found = th.minimize(formula, (-inf, inf), constraints=f"x + y <= {shift + 2}")
+    assert found.fun == pytest.approx(8, rel=1e-15 * shift + 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("formula", "span", "constraints", "least"),
+    [
+        ("p^2/(2*9.109e-31) + 9.109e-1*x^2/2", (0, inf), "x*p >= 5.27e-35", 5.27e-20),
+        ("-x*y*exp(-(x^2 + y^2 + x*y)/1e-14)", (0, 1), (), -1e-14 / (3 * math.e)),
+        ("x + y", (-inf, inf), "x^2 + y^2 <= 1e-40", -math.sqrt(2e-40)),
+        ("(x/1e-25 - 3)^2 + (y/1e-25 - 3)^2", (0, inf), "x + y <= 2e-25", 8),
+        ("K + L - 0.1*K^0.45*L^0.45", (0, inf), (), -0.01 * 0.045**9),
+    ],
+)
+def test_a_minimum_that_only_samples_of_all_sizes_meet(formula, span, constraints, least):
+    found = th.minimize(formula, span, constraints=constraints)
+    assert found.fun == pytest.approx(least, rel=1e-8, abs=0)
+
+
+def test_a_sweep_in_tiny_units():
+    over = {"a": [1e-14, 1]}
+    swept = th.sweep(th.maximize, "x*y*exp(-(x^2 + y^2 + x*y)/a)", (0, 1), over=over)
+    assert swept[0].fun == pytest.approx(1e-14 / (3 * math.e), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("formula", "lo"), [("3*K + 5*L - K^0.6*L^0.6", 0), ("x^2 + y^2 + z^2 - x*y*z/100", -inf)]
+)
+def test_a_fall_that_begins_far_from_the_axes(formula, lo):
+    assert th.minimize(formula, (lo, inf)).status is th.Status.UNBOUNDED
+
+
+def test_a_limit_far_out_stays_unattained():
+    assert not th.minimize("x", (0, inf), constraints="x*y >= 1").attained
+
+
+@pytest.mark.parametrize(("sign", "best"), [("<=", 50), ("<", 49), ("==", 50)])
+def test_a_parameter_counts_as_its_decimal_on_whole_numbers(sign, best):
+    given = {"constraints": f"a*1e6*n {sign} 55000000", "parameters": {"a": 1.1}}
+    assert th.maximize("n", (1, 1000), integers=True, **given).fun == best
+
+
+def test_a_zero_of_a_wave_at_a_large_whole_number_is_kept():
+    assert th.minimize("(n - 5e9)^2 + sin(pi*n/2)^2", (0, inf), integers=True).x[0] == 5e9
+
+
+def test_whole_roots_of_values_beyond_doubles():
+    assert th.roots("2^n = 2^1200", (1100, 1300), integers=True).x.tolist() == [1200]
+    assert not len(th.roots("1 - 0.5^n = 1", (1100, 1200), integers=True).x)
+    level = th.roots("erf(n) = 1", (0, 50), integers=True)
+    assert not (len(level.x) or level.success)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._core.arrays import Bools, Floats, positions
+from ..._core.arrays import EPS, Bools, Floats, Ints, positions
 from ..._eval.rounding import with_noise
 from ..._expr.breaks import Break
 from ..._expr.graph import Node, fold
@@ -26,12 +26,16 @@ MOST_LISTED = 100_000
 STRICTLY = 4.0
 """A strict inequality on a discrete variable must hold by this many of its tolerances."""
 
+LEAST_MARGIN = 16 * EPS
+IN_DOUBT = 1024 * EPS
+MOST_EXACT = 32
+"""One on discrete variables alone must hold by the first share of its constant term, if that is
+less. Within the second share of its limit it is taken from mpmath, at so many points at once."""
+
 FAR_OUT = 2.0**30
 BLURRED = 1e-3
-"""Beyond this whole number, a value with waves is dropped if this share of it is rounding error."""
-
-MOST_EXACT = 32
-"""The points of one batch whose constraints may be computed again in mpmath."""
+"""Beyond this whole number on an infinite range, a value with waves is dropped if rounding error
+makes up this share of it, and of a typical one."""
 
 
 class Lattice:
@@ -130,8 +134,13 @@ class LatticeEvaluator(Evaluator):
         if doubtful.any():
             rows[:, doubtful] = self._at_breaks(points[doubtful], rows[:, doubtful])
         if len(far := positions(self.is_far(points))):
-            blurred = self.noise(points[far])[0] > BLURRED * np.abs(rows[0, far])
-            rows[0, far[blurred & np.isfinite(rows[0, far])]] = np.nan
+            size = np.maximum(np.abs(rows[0, far]), self._plain_sizes[0])
+            blurred = self.noise(points[far])[0] > BLURRED * size
+            rows[0, far[blurred & np.isfinite(size)]] = np.nan
+        if len(exact := self.exact):
+            close = np.abs(rows[1 + exact]) < IN_DOUBT * self.constants[exact, None]
+            for k in np.flatnonzero(close.any(axis=0))[:MOST_EXACT]:
+                rows[1 + exact, k] = self.all_precisely(points[k])[1 + exact]
         return rows
 
     def _at_breaks(self, points: Floats, rows: Floats) -> Floats:
@@ -155,19 +164,25 @@ class LatticeEvaluator(Evaluator):
         """Whether a wave of the objective may be out of step at each point, for rounding."""
         if not self.model.keep(_has_waves):
             return np.zeros(len(points), dtype=bool)
-        return np.asarray((np.abs(points) * self.box.integer > FAR_OUT).any(axis=1))
+        endless = self.box.integer & self.box.infinite
+        return np.asarray((np.abs(points[:, endless]) > FAR_OUT).any(axis=1))
 
     def allowed(self, points: Floats) -> Floats:
-        """If all the variables are exact, so is a constraint that only rounding would excuse."""
-        allowed, most = super().allowed(points), self.tolerances[:, None]
-        if self.lattice.mixed or not (allowed > most).any():
-            return allowed
-        excess = self.violations(self.raw(points)[1:])
-        excused = ((excess > most) & (excess <= allowed)).any(axis=0)
-        for k in np.flatnonzero(excused)[:MOST_EXACT]:
-            holds = self.violations(self.all_precisely(points[k])[1:, None]) <= most
-            allowed[:, k] *= holds[:, 0]
+        """The violation allowed in each constraint at each point; none if it is `exact`."""
+        allowed = super().allowed(points)
+        allowed[self.exact] = 0.0
         return allowed
+
+    @cached_property
+    def exact(self) -> Ints:
+        """The inequalities on discrete variables alone that are strict, or finer than doubles."""
+        if not (rules := self.model.constraints):
+            return np.empty(0, dtype=int)
+        signs = np.array([rule.sign for rule in rules], dtype=str)
+        huge = self.constants > LARGEST_WHOLE / 8
+        chosen = positions((signs == "<") | ((signs == "<=") & huge))
+        cliques = self.model.keep(Structure).cliques[-len(rules) :] if len(chosen) else []
+        return chosen[[bool(self.box.discrete[cliques[k]].all()) for k in chosen]]
 
     @cached_property
     def lattice(self) -> Lattice:
@@ -177,14 +192,22 @@ class LatticeEvaluator(Evaluator):
     @cached_property
     def spacing(self) -> float:
         """The least difference between two values of the objective; 0 if that is not known."""
+        return self.spacing_of(self.model.node)
+
+    def spacing_of(self, node: Node) -> float:
+        """The same for any formula."""
         pairs = zip(self.model.variables, self.box.integer.tolist(), strict=True)
         known: dict[Node, Fraction | None] = {v: Fraction(1) for v, whole in pairs if whole}
-        return float(min(fold([self.model.node], _spacing, known)[0] or 0, LARGEST_WHOLE))
+        return float(min(fold([node], _spacing, known)[0] or 0, LARGEST_WHOLE))
+
+    @cached_property
+    def _plain_sizes(self) -> Floats:
+        return typical_sizes(super().raw(self.probes))
 
     @cached_property
     def scales(self) -> Floats:
         """The size of each constraint within this box, which may be far below `typical`."""
-        return typical_sizes(super().raw(self.probes)[1:]).clip(min=self.tolerances)
+        return self._plain_sizes[1:].clip(min=self.tolerances)
 
     def within(self, box: Box) -> LatticeEvaluator:
         """The same on a part of the box. What counts as feasible stays as it is on the whole."""
@@ -201,20 +224,22 @@ class LatticeEvaluator(Evaluator):
 
 def on_lattice(evaluator: Evaluator) -> LatticeEvaluator:
     """The evaluator for a discrete search. In its model, n < 3 excludes n = 3."""
-    model, discrete = evaluator.model, evaluator.box.discrete
-    if any(rule.sign == "<" for rule in model.constraints):
-        cliques = model.keep(Structure).cliques[-len(model.constraints) :]
-        rules = [
-            Constraint(node + Fraction(STRICTLY * tolerance), sign)
-            if sign == "<" and discrete[clique].any()
-            else Constraint(node, sign)
-            for (node, sign), clique, tolerance in zip(
-                model.constraints, cliques, evaluator.tolerances.tolist(), strict=True
-            )
-        ]
-        evaluator = replace(
-            evaluator, model=Model(model.node, model.variables, model.parameters, rules)
+    model, box = evaluator.model, evaluator.box
+    rest = box, evaluator.parameters, evaluator.task, None, evaluator.tally
+    whole = LatticeEvaluator(model, *rest)
+    if not any(rule.sign == "<" for rule in model.constraints):
+        return whole
+    margins = STRICTLY * evaluator.tolerances
+    for k in whole.exact:
+        least = min(margins[k], LEAST_MARGIN * evaluator.constants[k]) or margins[k]
+        margins[k] = whole.spacing_of(model.constraints[k].node) / 2 or least
+    cliques = model.keep(Structure).cliques[-len(model.constraints) :]
+    rules = [
+        Constraint(node + Fraction(margin), sign)
+        if sign == "<" and box.discrete[clique].any()
+        else Constraint(node, sign)
+        for (node, sign), clique, margin in zip(
+            model.constraints, cliques, margins.tolist(), strict=True
         )
-    return LatticeEvaluator(
-        evaluator.model, evaluator.box, evaluator.parameters, evaluator.task, None, evaluator.tally
-    )
+    ]
+    return LatticeEvaluator(Model(model.node, model.variables, model.parameters, rules), *rest)

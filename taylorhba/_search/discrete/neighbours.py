@@ -32,7 +32,9 @@ def merits(evaluator: LatticeEvaluator, points: Floats) -> tuple[Floats, Floats]
     """The violation of the constraints at each point, in their typical sizes, and the value."""
     rows = evaluator.raw(points)
     excess = evaluator.violations(rows[1:])
-    excess[excess <= evaluator.tolerances[:, None]] = 0
+    allowed = evaluator.tolerances.copy()
+    allowed[evaluator.exact] = 0.0
+    excess[excess <= allowed[:, None]] = 0
     violation = (1 / evaluator.scales) @ excess
     undefined = np.isnan(violation) | np.isnan(rows[0])
     return np.where(undefined, np.inf, violation), np.where(undefined, np.inf, rows[0])

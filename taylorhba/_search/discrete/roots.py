@@ -7,9 +7,11 @@ import numpy as np
 from ..._core.arrays import Floats
 from ..._core.budget import Budget
 from ..._core.numbers import Mpf
-from ..._eval.pointwise import exact_values
-from ..._eval.precise import context
-from ..._line.task import Task
+from ..._eval.pointwise import LOST_BITS, exact_values
+from ..._eval.precise import Precise, context
+from ..._expr.graph import Node, substitute, walk
+from ..._expr.operations import operation_of
+from ..._line.task import INSIDE, Task
 from ..._problem.box import LARGEST_WHOLE
 from ..._problem.model import Constraint, Model, Problem
 from ..._problem.system import equations_of
@@ -20,12 +22,21 @@ CHECK_COST = 2000
 """An operation in mpmath takes as long as about this many on intervals in a batch (measured)."""
 
 
+MOST_LOST_BITS = 100_000
+"""Cancellation is followed no deeper than this."""
+
+
+def _levels_off(root: Node) -> bool:
+    return any(operation_of(node).steep for node in walk([root]) if node.args and not node.constant)
+
+
 class WholeRoots:
     """The roots so far, and the boxes in which others may lie."""
 
     def __init__(self, problem: Problem, task: Task) -> None:
         model, self._problem = problem.model, problem
         self._equations = equations_of(model)
+        self._levelling = [node for node in self._equations if _levels_off(node)]
         rules = [Constraint(node, "==") for node in self._equations]
         system = Model(model.node.graph.zero, model.variables, model.parameters, rules)
         self._evaluator = LatticeEvaluator(system, problem.box, problem.values, task)
@@ -45,21 +56,41 @@ class WholeRoots:
             self._beyond = np.concatenate([self._beyond, self._unchecked[far]])
             self._unchecked = self._unchecked[~far]
             while len(self._unchecked) and not budget.exhausted:
-                if self._is_root(self._unchecked[0]):
+                if (is_root := self._is_root(self._unchecked[0])) is None:
+                    self._beyond = np.concatenate([self._beyond, self._unchecked[:1]])
+                elif is_root:
                     self._roots.add(tuple((self._unchecked[0] + 0.0).tolist()))
                 self._unchecked = self._unchecked[1:]
                 budget.spend(CHECK_COST * evaluator.size)
         return self
 
-    def _is_root(self, x: Floats) -> bool:
-        """Whether the equations hold in mpmath, which tells 1e18 + 1 from 1e18."""
-        model = self._problem.model
+    def _is_root(self, x: Floats) -> bool | None:
+        """Whether the equations hold in mpmath, which tells 1e18 + 1 from 1e18; None if unknown.
+
+        A function that levels off, as erf does, seems to reach its limit. Then the equation seems
+        to hold between the whole numbers too.
+        """
+        if not all(self._vanishes(node, x) for node in self._equations):
+            return False
+        return None if any(self._vanishes(node, x + INSIDE) for node in self._levelling) else True
+
+    def _vanishes(self, node: Node, x: Floats) -> bool:
+        model, mp = self._problem.model, context()
+        symbols = [*model.variables, *model.parameters]
 
         def point() -> list[Mpf]:
-            return [*map(context().mpf, x.tolist()), *self._problem.precise_parameters()]
+            return [*map(mp.mpf, x.tolist()), *self._problem.precise_parameters()]
 
-        values = exact_values(self._equations, [*model.variables, *model.parameters], point, 0)
-        return all(value.at_point == 0 for value in values)
+        # At a whole number, the argument of a floor is often whole too, but rounds to either side.
+        if floors := [part for part in walk([node]) if part.op == "floor"]:
+            steps = zip(floors, exact_values(floors, symbols, point, 0), strict=True)
+            whole = {part: int(v.at_break) for part, v in steps if mp.isint(v.at_break)}
+            node = substitute(node, {part: node.graph.number(k) for part, k in whole.items()})
+        # The largest part may cancel, and leave the smallest.
+        parts = Precise(walk([node]), symbols)(point())
+        sizes = [0, *(mp.mag(part) for part in parts if part and mp.isfinite(part))]
+        lost = int(min(LOST_BITS + max(sizes) - min(sizes), MOST_LOST_BITS))
+        return bool(Precise([node], symbols).accurate(point, lost=lost)[0] == 0)
 
     @property
     def x(self) -> Floats:

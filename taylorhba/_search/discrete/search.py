@@ -131,7 +131,9 @@ def _rounds(search: _Search, x0: Floats | None, effort: float) -> Iterator[Candi
         before = search.cutoff
         search.advance()
         yield search.known
-        idle = 0 if search.best < before else idle + 1
+        # Far out, waves give ever new gains. The last stage follows those to their limit.
+        gained = search.best < before and not search.whole.is_far(search.known.x[:1]).any()
+        idle = 0 if gained else idle + 1
         trees = trees if idle else search.relaxations.trees
         grown = search.relaxations.trees - trees >= needed * effort and idle >= PATIENCE * effort
         if search.is_complete or grown or idle >= MOST_PATIENCE * effort:
