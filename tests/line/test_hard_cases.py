@@ -449,3 +449,10 @@ def test_the_larger_of_two_branches_that_both_level_off():
     found = th.minimize("Max(exp((x + 5)*exp(-x**2)), erf(x - 0.25)**(1/3))", (0.001, 1000))
     assert found.attained
     assert found.fun == pytest.approx(1, rel=1e-12)
+
+
+@pytest.mark.parametrize("hi", [30, 300, 1000, 1400, 1e4])
+def test_ripples_at_an_end_where_the_formula_is_tiny_beside_the_rest(hi):
+    found = th.roots("sin(1/x) + x^6", (0.001, hi))
+    assert found.success
+    assert len(found.x) == 318

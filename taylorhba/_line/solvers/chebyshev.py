@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..._core.arrays import EPS, Floats
 from ..._core.chebyshev import coefficients, tail
 from ..._core.errors import TaylorHBAError
@@ -20,6 +22,10 @@ refined on the function itself, so this only sets how close a pair is seen witho
 
 SEARCH_TOLERANCE = 1e-4
 """The same in a search, which can afford to miss a shallow pair of extrema (tuned)."""
+
+UNSEEN = 256.0
+"""A wiggle may be this many times the tail. One that only the last of 64 samples meets, as that
+of sin(1/x) + x**6 does on (0.001, 100), puts a 36th of its height there; the rest is a margin."""
 
 DEGREE = 63
 SEARCH_DEGREE = 23
@@ -63,4 +69,7 @@ def interpolate(lines: Lines, panels: Stretches, samples: Samples, thorough: boo
     series = coefficients(samples.values)
     size = tail(series)
     resolved = size <= (TOLERANCE if thorough else SEARCH_TOLERANCE) + 2 * samples.noise
-    return Fit(series, 2 * (size + samples.noise) + series.shape[1] * EPS, resolved)
+    error = 2 * (size + samples.noise) + series.shape[1] * EPS
+    if thorough:
+        error += UNSEEN * np.minimum(size, TOLERANCE)
+    return Fit(series, error, resolved)
