@@ -56,3 +56,14 @@ def hides_needle(depths: Floats, at_ends: bool = True) -> Bools:
     dips = (np.minimum(before, after) >= 0) & (rise > NEEDLE_RISE)
     found: Bools = (dips & (depths < UNDERFLOW_DEPTH + rise)).any(axis=(0, 2))
     return found
+
+
+def hides_step(depths: Floats) -> Bools:
+    """Whether any depth goes from active to deep between two samples, with no dip to show it.
+
+    The subexpression then switches on or off there, and its slope is a needle.
+    """
+    before, after = depths[..., :-1], depths[..., 1:]
+    least, most = np.minimum(before, after), np.maximum(before, after)
+    found: Bools = ((least >= 0) & (least <= 1) & (most > 1 + NEEDLE_RISE)).any(axis=(0, 2))
+    return found

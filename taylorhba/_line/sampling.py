@@ -11,7 +11,7 @@ from .._core.arrays import LARGEST, TINY, Bools, Floats, Ints
 from .._core.numbers import Mpf
 from .._eval.precise import working_bits
 from .._eval.rounding import noise_of
-from .._expr.depths import hides_needle
+from .._expr.depths import hides_needle, hides_step
 from .layout import Panels
 from .lines import Lines, displaced
 
@@ -56,6 +56,8 @@ def in_doubles(lines: Lines, rows: Ints, t: Floats, thorough: bool) -> Samples:
     if thorough:
         noise = noise_of(values, lines.function.tape, *inputs)[0] / divisor
     hiding = hides_needle(watched[1:]) if len(watched) > 1 else np.zeros(len(rows), dtype=bool)
+    if thorough and len(watched) > 1:
+        hiding |= hides_step(watched[1:])
     if thorough and lines.function.row_depths:
         hiding |= lines.function.row_depths.hide_needle(inputs)
     values = values / divisor[:, None]

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._core.arrays import EPS, Bools, Floats, join, positions, take
 from .._eval.precise import context
-from .._expr.depths import hides_needle
+from .._expr.depths import hides_needle, hides_step
 from .layout import Panels
 from .limits import sign_at_limit
 from .lines import Lines
@@ -111,7 +111,7 @@ def steady_sign(lines: Lines, panels: Panels, task: Task) -> Floats:
     depths = lines.function.watch(*inputs)[1:]
     hopeful = np.abs(octaves) >= 1
     if len(depths):
-        hopeful &= ~hides_needle(depths, at_ends=False)
+        hopeful &= ~(hides_needle(depths, at_ends=False) | hides_step(depths[..., 1:]))
     if task.thorough and lines.function.row_depths:
         hopeful &= ~lines.function.row_depths.hide_needle(inputs, at_ends=False)
     offsets, heights = offsets[:, 1:], heights[:, 1:]

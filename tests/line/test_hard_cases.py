@@ -456,3 +456,15 @@ def test_ripples_at_an_end_where_the_formula_is_tiny_beside_the_rest(hi):
     found = th.roots("sin(1/x) + x^6", (0.001, hi))
     assert found.success
     assert len(found.x) == 318
+
+
+def test_a_step_between_two_rungs_on_the_way_to_infinity():
+    found = th.extrema("1/x + airyai(2**(x**2)*exp(-(2*x - 10)**2))", (1, inf))
+    assert found.maxima.x == pytest.approx([1, 8.90119239429099])
+    found = th.extrema("1/x + 1e-46*tanh(2**(x/1e45)/1e30)", (1, inf))
+    assert len(found.minima) == 2
+
+
+def test_a_step_between_two_samples_of_a_panel():
+    found = th.extrema("-x - exp(-(x/3)^15*(x/2.9)^15*(x/3.1)^15*(x/3.05)^15)", (0, 5000))
+    assert len(found.minima) == 2
