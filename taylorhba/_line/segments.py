@@ -22,11 +22,11 @@ from .._core.numbers import Mpf
 from .._eval.precise import Precise, context
 from .._eval.rounding import with_noise
 from .._eval.tape import Tape
-from .._expr.operations import operation_of
-from .domain import AtBreaks, from_break, guarded, reality
+from .domain import AtBreaks, guarded, reality
 from .function import Family
-from .lines import CERTAIN, ROUNDED_END, SINGULAR, Lines
+from .lines import ROUNDED_END, SINGULAR, Lines
 from .piecewise import Stage
+from .steps import step_values
 from .task import NO_POINTS, NO_STRETCHES, RESOLUTION, Points, Stretches, Task, renumbered
 from .zeros import Zeros, zeros, zeros_of_wave
 
@@ -47,8 +47,6 @@ its size exceeds this, as in a fit with a pole or kink per datum, a search does 
 MOST_SAMPLED = 200
 _SHARES = np.sin(np.linspace(0, np.pi / 2, 48)) ** 2
 """On up to this many intervals, samples at these Chebyshev points cost less than an enclosure."""
-_WAYS_IN = np.array([0.3, 0.03, 1e-3, 1e-5])
-"""Further places to look at a segment, as shares of the way from an end to its inside point."""
 
 
 class Segments(NamedTuple):
@@ -136,7 +134,9 @@ def _by_stages(
             steps = steps[:, parent]
         if stage.steps:
             slots = [slot - len(lines.values) for slot, _ in stage.steps]
-            steps[slots], known = _step_values(stage, current(), segments, task.thorough)
+            steps[slots], known = step_values(
+                stage, current(), segments.stretches, segments.known, task.thorough
+            )
             segments = segments._replace(known=known)
     return segments, current()
 
@@ -299,51 +299,3 @@ def covered(points: Points, stretches: Stretches) -> Bools:
     depth = np.empty(len(x), dtype=int)
     depth[order] = np.cumsum(np.repeat([1, 0, -1], [count, len(points.x), count])[order])
     return depth[count : count + len(points.x)] > 0
-
-
-def _step_values(
-    stage: Stage, lines: Lines, segments: Segments, thorough: bool
-) -> tuple[Floats, Bools]:
-    """The value of each step of the stage on each segment, and the segments that are known."""
-    inside, known = segments.stretches.inside(), segments.known.copy()
-    if thorough:
-        u, noise = with_noise(stage.argument_tape, inside[None], lines.values)
-    else:
-        u = stage.argument_tape(inside[None, :, None], lines.values[..., None])[..., 0]
-    values, levels = np.empty_like(u), np.empty_like(u)
-    operations = [operation_of(node) for _, node in stage.steps]
-    for operation in set(operations):
-        assert operation.breaks
-        rows = np.array([each is operation for each in operations])
-        values[rows], levels[rows] = operation.double(u[rows]), operation.breaks.nearest(u[rows])
-    if thorough:
-        lines.tally.next_stage()
-        unsure = np.argwhere(~(np.abs(u - levels) >= CERTAIN * noise) & known)
-        for step, k in unsure[take(segments.stretches, unsure[:, 1]).by_priority()]:
-            known[k] &= not lines.tally.mpmath.exhausted
-            if known[k]:
-                node = stage.steps[step][1]
-                level, _, distance = from_break(lines, node, node.args[0], k, inside[k])
-                if not distance:
-                    distance = _near_ends(stage, step, level, lines, segments, k)
-                # A step is constant up to its next break, which is at least 1 away.
-                values[step, k] = operations[step].double(
-                    level + float(context().sign(distance)) / 2
-                )
-    return values, known
-
-
-def _near_ends(
-    stage: Stage, step: int, level: float, lines: Lines, segments: Segments, k: int
-) -> float:
-    """The side of a break on which a step's argument clearly is elsewhere on segment k, or else 0.
-
-    Inside, it may have been too small even for mpmath, as exp(-4**(x**2)) soon is.
-    """
-    ends = np.array([segments.lo[k], segments.hi[k]])
-    ends, inside = ends[np.isfinite(ends), None], segments.stretches.inside()[k]
-    t = (ends + (inside - ends) * _WAYS_IN).ravel()
-    u, noise = with_noise(stage.argument_tape, t[None], lines.values[:, [k]])
-    distance = u[step] - level
-    sides = np.sign(distance[np.abs(distance) > CERTAIN * noise[step]])
-    return float(sides[0]) if len(sides) and (sides == sides[0]).all() else 0.0

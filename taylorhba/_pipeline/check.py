@@ -43,7 +43,8 @@ MOST_RANKED = 8
 """When the best point fails, so many of the listed ones are evaluated to find the best."""
 
 STEPS_INWARD = np.outer(2.0 ** np.arange(-50, 5 - ROUNDED_BITS, 2), [1, -1]).ravel()
-"""The moves, relative to a coordinate, that are tried to bring a point back into the domain."""
+MOST_MOVED = 8
+"""The relative moves that are tried, in so many coordinates, to bring a point into the domain."""
 
 NO_LIMIT = "the limit in doubles fails in interval arithmetic, so rounding has misled the search"
 
@@ -96,7 +97,7 @@ def _into_domain(problem: Problem, found: Minimum) -> Minimum:
     A coordinate that is a short decimal stays, as it is meant exactly.
     """
     x, fun = found.xl[0], found.funl[:1]
-    axes = np.flatnonzero(~(is_short(x) | (x == 0) | problem.box.discrete))[:MOST_RANKED]
+    axes = np.flatnonzero(~(is_short(x) | (x == 0) | problem.box.discrete))[:MOST_MOVED]
     moves = (STEPS_INWARD[:, None, None] * np.eye(len(x))[axes] * x).reshape(-1, len(x))
     if len(points := problem.box.project(x + moves)):
         values = problem.values[:, None].repeat(len(points), axis=1)

@@ -114,7 +114,7 @@ def _reach(evaluator: Evaluator, x: Floats) -> Floats:
 
 
 def _better_sample(evaluator: Evaluator, value: float) -> Floats | None:
-    """A point that beats the value beyond rounding, from samples of all sizes.
+    """A large or tiny point that beats the value beyond rounding, from samples of all sizes.
 
     In half of them all the coordinates are of about one size.
     """
@@ -135,22 +135,18 @@ def _better_sample(evaluator: Evaluator, value: float) -> Floats | None:
     margins = evaluator.raw(found.x)[1:] + CERTAIN * noise[1:]
     sure = (margins <= 0).all(axis=0) & (found.fun + CERTAIN * noise[0] < value)
     sure &= noise[0] < MATTERS * np.abs(found.fun)
-    if not sure.any() or _stands_for_zero(evaluator, x := found.x[sure][found.fun[sure].argmin()]):
+    if not sure.any():
         return None
-    best: Floats = x
-    return best
+    best: Floats = found.x[sure][found.fun[sure].argmin()]
+    if np.abs(best).max() > LARGE:
+        return best
+    return _tiny_start(evaluator, best, found.fun[sure].min())
 
 
 def has_extreme_constant(evaluator: Evaluator, parameters: Floats) -> bool:
     """Whether a constant of the model, or one of these values, hints at another scale."""
     sizes = np.abs(np.append(evaluator.model.keep(value_tape).doubles, parameters))
     return bool(np.count_nonzero((sizes > EXTREME) | ((sizes < 1 / EXTREME) & (sizes > 0))))
-
-
-def _stands_for_zero(evaluator: Evaluator, x: Floats) -> bool:
-    """Whether a point has no large coordinate, and its tiny ones might as well be smaller."""
-    value = float(evaluator(x[None])[0])
-    return bool(np.abs(x).max() < LARGE) and _tiny_start(evaluator, x, value) is None
 
 
 def _tiny_start(evaluator: Evaluator, x: Floats, value: float) -> Floats | None:

@@ -13,7 +13,7 @@ import numpy as np
 from ..._core.arrays import Floats, Ints, join, take
 from ..local.barrier import Iterates, Outcome
 from ..local.interior import COLD, InteriorPoint
-from .lattice import LatticeEvaluator
+from .evaluation import LatticeEvaluator
 from .nodes import Nodes, next_rows, propagated, spans, split, without
 
 # All of these are tuned.

@@ -16,7 +16,7 @@ from ..local.constrained import feasible_ends
 from ..local.descent import descend
 from ..local.interior import COLD, WARM, InteriorPoint
 from ..moves import sweep
-from .lattice import LatticeEvaluator
+from .evaluation import LatticeEvaluator
 from .nodes import Nodes, propagated
 
 # All of these are tuned.

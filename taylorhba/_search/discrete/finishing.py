@@ -11,7 +11,7 @@ from ..evaluator import Candidates, Evaluator
 from ..finish import finish
 from ..single import Optima
 from .completion import continuous_part
-from .lattice import LatticeEvaluator, on_lattice
+from .evaluation import LatticeEvaluator, on_lattice
 from .neighbours import are_local_minima
 
 OUT_OF_REACH = LARGEST_WHOLE / 8

@@ -11,7 +11,8 @@ import numpy as np
 from ..._core.arrays import Bools, Floats
 from ..._problem.box import LARGEST_WHOLE
 from ..evaluator import Candidates
-from .lattice import Lattice, LatticeEvaluator
+from .evaluation import LatticeEvaluator
+from .lattice import Lattice
 
 STEP_WORK = 1_500_000
 FEWEST_MOVES = 64

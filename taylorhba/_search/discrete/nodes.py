@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._core.arrays import Floats, Ints, Table, join, take
 from ..tightening import narrowed
-from .lattice import Lattice, LatticeEvaluator
+from .evaluation import LatticeEvaluator
+from .lattice import Lattice
 
 ROUNDS = 2
 """The passes of propagation at each node. Its children get more (tuned)."""

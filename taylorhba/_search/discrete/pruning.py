@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._core.arrays import Floats, join, take
-from .lattice import LatticeEvaluator
+from .evaluation import LatticeEvaluator
 from .nodes import Nodes, next_rows, propagated, spans, split, without
 
 BATCH_WORK = 40_000

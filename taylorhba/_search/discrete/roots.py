@@ -15,7 +15,7 @@ from ..._line.task import INSIDE, Task
 from ..._problem.box import LARGEST_WHOLE
 from ..._problem.model import Constraint, Model, Problem
 from ..._problem.system import equations_of
-from .lattice import LatticeEvaluator
+from .evaluation import LatticeEvaluator
 from .pruning import IntervalTree
 
 CHECK_COST = 2000

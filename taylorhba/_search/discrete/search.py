@@ -18,7 +18,7 @@ from ..evaluator import Candidates, Evaluator
 from ..tightening import tightened
 from .branching import WHOLE, RelaxationTree
 from .completion import Completions, continuous_part
-from .lattice import LatticeEvaluator, on_lattice
+from .evaluation import LatticeEvaluator, on_lattice
 from .neighbours import LatticeDescent, joint_moves, merits, single_moves
 from .pruning import IntervalTree
 from .substitution import substitution

@@ -21,7 +21,7 @@ from .. import archive
 from ..constrained.elimination import Reduced, reduced
 from ..evaluator import Candidates, Evaluator
 from ..local.active import projected
-from .lattice import LatticeEvaluator
+from .evaluation import LatticeEvaluator
 
 
 class Substitution(NamedTuple):

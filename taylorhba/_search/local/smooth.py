@@ -41,6 +41,7 @@ DIFFERENCES_FROM = 30_000
 DIFFERENCES_UP_TO = 8
 """From this size on, and up to this many variables, a formula's symbolic derivatives take longer
 to build than a whole descent takes on differences of its values."""
+
 _AS_CASES, _AS_SAMPLES = np.s_[:, :, None], np.s_[:, None, :]
 
 
