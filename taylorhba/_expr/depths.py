@@ -65,5 +65,5 @@ def hides_step(depths: Floats) -> Bools:
     """
     before, after = depths[..., :-1], depths[..., 1:]
     least, most = np.minimum(before, after), np.maximum(before, after)
-    found: Bools = ((least >= 0) & (least <= 1) & (most > 1 + NEEDLE_RISE)).any(axis=(0, 2))
-    return found
+    leaps = (least >= 0) & (least <= 1) & (most > 1 + NEEDLE_RISE)
+    return np.asarray(leaps.any(axis=(0, 2)))

@@ -134,9 +134,8 @@ def _by_stages(
             steps = steps[:, parent]
         if stage.steps:
             slots = [slot - len(lines.values) for slot, _ in stage.steps]
-            steps[slots], known = step_values(
-                stage, current(), segments.stretches, segments.known, task.thorough
-            )
+            open_ = segments.stretches, segments.known
+            steps[slots], known = step_values(stage, current(), *open_, task.thorough)
             segments = segments._replace(known=known)
     return segments, current()
 
