@@ -46,6 +46,9 @@ STEPS_INWARD = np.outer(2.0 ** np.arange(-50, 5 - ROUNDED_BITS, 2), [1, -1]).rav
 MOST_MOVED = 8
 """The relative moves that are tried, in so many coordinates, to bring a point into the domain."""
 
+NEAR_POLE = 1e-2
+"""A pole lies within this share of each finite range from the point that is reported for it."""
+
 NO_LIMIT = "the limit in doubles fails in interval arithmetic, so rounding has misled the search"
 
 PROBES = 15
@@ -75,17 +78,37 @@ def checked_minimum(problem: Problem, found: Minimum) -> Minimum:
     return replace(_reranked(problem, found, MOST_RANKED), doubts=(*found.doubts, doubt))
 
 
+def without_false_fall(problem: Problem, found: Minimum) -> Minimum:
+    """The solution, unresolved if it is unbounded at a place where intervals show a lower bound.
+
+    With z = -log(y), the fall of -z seems endless in doubles, even if z has a bound of 1,000.
+    """
+    if not (found.unbounded and problem.model.constraints and np.isfinite(found.xl[0]).all()):
+        return found
+    x, box = found.xl[0], problem.box
+    reach = np.where(box.infinite, np.inf, NEAR_POLE * box.width)
+    if not _range_near(problem, x, reach)[0] > -np.inf:
+        return found
+    funl = np.array([float(exactly_at(problem, x)[0].at_point)])
+    return replace(found, xl=x[None], funl=funl, attained=True, unbounded=False, complete=False)
+
+
+def _range_near(problem: Problem, x: Floats, reach: Floats) -> Floats:
+    """An enclosure of the objective within the bounds, and within some distance of a point."""
+    box, fixed = problem.box, problem.values[:, None]
+    around = pair(np.maximum(x - reach, box.lo)[:, None], np.minimum(x + reach, box.hi)[:, None])
+    return enclose(problem.model.keep(value_tape), around, pair(fixed, fixed))[0, :, 0]
+
+
 def _checked_limit(problem: Problem, found: Minimum) -> Minimum:
     """The same for a value that is said to be only approached, if that is at a finite point.
 
     On an infinite range in several variables, the point may only show the way along a valley.
     """
-    model, box, x, limit = problem.model, problem.box, found.xl[0], float(found.funl[0])
+    box, x, limit = problem.box, found.xl[0], float(found.funl[0])
     if not np.isfinite(x).all() or (len(x) > 1 and box.has_infinite):
         return found
-    reach, fixed = MISLED * box.unit_at(x), problem.values[:, None]
-    around = pair(np.maximum(x - reach, box.lo)[:, None], np.minimum(x + reach, box.hi)[:, None])
-    lo, hi = enclose(model.keep(value_tape), around, pair(fixed, fixed))[0, :, 0]
+    lo, hi = _range_near(problem, x, MISLED * box.unit_at(x))
     if max(lo - limit, limit - hi) > MISLED * max(abs(limit), typical_size(problem)):
         return replace(found, doubts=(*found.doubts, NO_LIMIT))
     return found

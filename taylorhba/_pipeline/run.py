@@ -23,7 +23,7 @@ from .._results import ExtremaResult, OptimizeResult, RootsResult
 from .._search.driver import Settings
 from .._search.many_breaks import narrowed, without_cuts
 from . import lists, overrun, publish
-from .check import checked_minimum
+from .check import checked_minimum, without_false_fall
 from .check_integrals import suited_task, with_integrals_checked
 from .check_lists import checked_extrema, checked_roots
 from .constraints import with_least_violating
@@ -51,6 +51,7 @@ def minimum(
     found = (search or _search)(presolved, searching)
     found = with_least_violating(presolved, found, settings)
     found = with_integrals_checked(presolved.problem, found, found.xl[:1])
+    found = without_false_fall(presolved.problem, found)
     if digits is not None:
         stages.begin("digits")
         found = _refined(presolved, found, digits, task)

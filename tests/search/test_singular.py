@@ -165,3 +165,12 @@ def test_a_point_on_an_edge_lies_within_the_true_domain():
     found = th.maximize("Abs((z/10)^3) + erfc(((4 - z) - (4 - 2*x))^1.5)", bounds)
     assert found.fun == pytest.approx(1 + 1e-9, rel=1e-14)
     assert 2 * found.x[0] >= found.x[1]
+
+
+def test_a_fall_that_a_bound_ends_beyond_doubles_is_not_unbounded():
+    rule = "log(0.3 - 2*x) + y == 0"
+    bounded = th.minimize("y*x - y", {"x": (-5, 5), "y": (0, 100)}, constraints=rule)
+    assert bounded.status is th.Status.UNRESOLVED
+    assert -85 <= bounded.fun < 0
+    endless = th.minimize("y*x - y", {"x": (-5, 5), "y": (0, None)}, constraints=rule)
+    assert endless.status is th.Status.UNBOUNDED
