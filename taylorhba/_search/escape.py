@@ -54,6 +54,22 @@ def may_escape(evaluator: Evaluator, x: Floats) -> bool:
     return bool((values <= value + margin).any() or (values[:, -1] < values[:, -2] - margin).any())
 
 
+def is_feasible_only_at_infinity(evaluator: Evaluator, x: Floats) -> bool:
+    """Whether a far point fails a constraint by too little for doubles, and by less further out.
+
+    So y = 0 seems to meet y >= exp(-x) once the exponential underflows.
+    """
+    far = np.isinf(np.where(x < 0, evaluator.box.lo, evaluator.box.hi)) & (np.abs(x) > NEAR)
+    if not (evaluator.model.constraints and far.any()):
+        return False
+    points = np.array([x, np.where(far, STRIDE * x, x)])
+    value, beyond = evaluator(points)
+    if not beyond <= value + archive.slack(evaluator, value) < np.inf:
+        return False
+    here, further = (evaluator.violations(evaluator.exactly(p)[1:, None]) for p in points)
+    return bool(((further > 0) & (further < here / STRIDE)).any() and (further <= here).all())
+
+
 def along_valley(evaluator: Evaluator, x: Floats, value: float) -> tuple[Floats, float] | None:
     """If a valley falls all the way out from a point: a point further out, and the infimum.
 

@@ -74,7 +74,8 @@ def _precise(model: Model) -> Precise:
     return Precise([model.node], [*model.variables, *model.parameters])
 
 
-def _all_precise(model: Model) -> Precise:
+def all_precise(model: Model) -> Precise:
+    """The objective and then each constraint, in mpmath. Use it through ``model.keep``."""
     outputs = [model.node, *(constraint.node for constraint in model.constraints)]
     return Precise(outputs, [*model.variables, *model.parameters])
 
@@ -159,15 +160,18 @@ class Evaluator:
         return self.model.keep(_precise).accurate(point.copy)[0]
 
     def all_precisely(self, x: Floats) -> Floats:
-        """The objective and then each constraint at one point, from mpmath but as doubles.
+        """The same as `exactly`, rounded to doubles."""
+        return self.exactly(x).astype(float)
 
+    def exactly(self, x: Floats) -> Floats:
+        """The objective and then each constraint at one point, as an array of mpmath's numbers.
         A parameter is taken to be the decimal that it prints as, like one that is typed.
         """
 
         def point() -> list[Mpf]:
             return [*map(context().mpf, [*x, *map(repr, self.parameters.tolist())])]
 
-        return np.array(self.model.keep(_all_precise).accurate(point), dtype=float)
+        return np.array(self.model.keep(all_precise).accurate(point), dtype=object)
 
     def enclosure(self, tape: Tape, lo: Floats | None = None, hi: Floats | None = None) -> Floats:
         """The range of each output, shaped (output, 2), on a box that by default is the whole."""

@@ -12,7 +12,8 @@ import numpy as np
 from .._core.arrays import EPS, LARGEST, Floats, join, take
 from .._line.pruning import TIE
 from . import archive
-from .escape import along_valley
+from .approach import approach
+from .escape import along_valley, is_feasible_only_at_infinity
 from .evaluator import Candidates, Evaluator
 from .limits import after_line_solves, without_false_limits
 from .local.descent import descend
@@ -36,6 +37,24 @@ size; nor if the formula is known to go lower by as much."""
 
 def finish(evaluator: Evaluator, found: Candidates) -> Optima:
     """The optima to report, from the archive of a search."""
+    optima = _refuted(evaluator, found)
+    if not len(optima.fun) or _is_final(evaluator, optima):
+        return optima
+    fall = approach(evaluator, optima.x[0], optima.fun[0])
+    if fall is None:
+        return optima
+    if fall.value == -np.inf and fall.settled:
+        return _unbounded(fall.x)
+    if not fall.settled:
+        return _in_doubt(evaluator, optima, optima.fun[0] - fall.value)
+    # No search has compared the limits along the singularity, so another may be lower still.
+    doubt = min(optima.fun[0] - fall.value, fall.value - evaluator.lower_bound)
+    limit = Optima(fall.x[None], np.array([fall.value]), np.array([False]), optima.complete)
+    return _in_doubt(evaluator, limit, doubt)
+
+
+def _refuted(evaluator: Evaluator, found: Candidates) -> Optima:
+    """The examined optima, after any attempts to find a better point that they deserve."""
     count, found = len(found.fun), without_false_limits(evaluator, found)
     optima, misled = _examined(evaluator, found), len(found.fun) < count
     if _is_final(evaluator, optima) or not (misled or deserves_doubt(evaluator, found.x)):
@@ -56,8 +75,13 @@ def finish(evaluator: Evaluator, found: Candidates) -> Optima:
     best = optima.fun.min(initial=np.inf)
     if best == np.inf:
         return optima._replace(complete=lowest == np.inf)
-    doubt, size = max(value - best, best - lowest), max(abs(best), min(evaluator.typical[0], 1))
-    return optima._replace(complete=not doubt > SETTLED * size)
+    return _in_doubt(evaluator, optima, max(value - best, best - lowest))
+
+
+def _in_doubt(evaluator: Evaluator, optima: Optima, doubt: float) -> Optima:
+    """The optima, marked as incomplete if it matters that the best may be too high by so much."""
+    size = max(abs(optima.fun[0]), min(evaluator.typical[0], 1))
+    return optima._replace(complete=optima.complete and not doubt > SETTLED * size)
 
 
 def _is_final(evaluator: Evaluator, optima: Optima) -> bool:
@@ -122,4 +146,4 @@ def _is_attained(evaluator: Evaluator, x: Floats) -> bool:
         active = evaluator.raw(x[None])[1:, 0] >= -ACTIVE * evaluator.tolerances
         if (strict & active).any():
             return False
-    return evaluator.box.holds(x)
+    return evaluator.box.holds(x) and not is_feasible_only_at_infinity(evaluator, x)

@@ -29,6 +29,9 @@ PROBES = 2000
 PROBE_WORK = 200_000
 """Samples reach from 1e-40 to 1e40. There are this many, or as many as take so many operations."""
 
+FARTHEST = 300
+"""One sample in eight is moved further out, by up to this many decades in all."""
+
 EXTREME = 1e9
 """On finite ranges they are taken only if a constant is this many times above or below 1."""
 
@@ -125,6 +128,7 @@ def _better_sample(evaluator: Evaluator, value: float) -> Floats | None:
     shape = max(2, min(PROBES, PROBE_WORK // evaluator.size)), len(box.lo)
     exponents = rng.uniform(-DECADES, DECADES, shape)
     exponents[::2] = exponents[::2, :1] + exponents[::2] / DECADES
+    exponents[::8] += rng.uniform(0, FARTHEST - DECADES, (len(exponents[::8]), 1))
     signs = np.where(box.lo >= 0, 1, np.where(box.hi <= 0, -1, rng.choice([-1, 1], shape)))
     points = box.project(signs * 10**exponents)
     found = Candidates(points, evaluator(points), np.arange(len(points)))

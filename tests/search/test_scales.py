@@ -134,3 +134,16 @@ def test_whole_roots_of_values_beyond_doubles():
     assert not len(th.roots("1 - 0.5^n = 1", (1100, 1200), integers=True).x)
     level = th.roots("erf(n) = 1", (0, 50), integers=True)
     assert not (len(level.x) or level.success)
+
+
+@pytest.mark.parametrize(
+    ("rule", "least"),
+    [("0.5^n <= 1e-400", 1329), ("0.5^n <= exp(-1000)", 1443), ("1/n! <= 10^-500", 254)],
+)
+def test_a_constant_below_the_doubles_still_binds(rule, least):
+    assert th.minimize("n", (0, 5000), integers=["n"], constraints=rule).fun == least
+
+
+@pytest.mark.parametrize("formula", ["K^0.51*L^0.5 - 3*K - 5*L", "K^0.501*L^0.5 - 1.1*K - 0.4*L"])
+def test_slightly_increasing_returns_are_unbounded(formula):
+    assert th.maximize(formula, (0, "oo")).status is th.Status.UNBOUNDED

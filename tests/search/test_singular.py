@@ -174,3 +174,42 @@ def test_a_fall_that_a_bound_ends_beyond_doubles_is_not_unbounded():
     assert -85 <= bounded.fun < 0
     endless = th.minimize("y*x - y", {"x": (-5, 5), "y": (0, None)}, constraints=rule)
     assert endless.status is th.Status.UNBOUNDED
+
+
+@pytest.mark.parametrize(
+    "constraints", [(), ["x^2 + y <= 8.6", "cos(x) + y^3 <= 1.7"], "y == x^2/9"]
+)
+def test_a_limit_beyond_the_last_double_is_reached(constraints):
+    formula = "exp(floor(atanh((2 - y)*(x - 1.5))))"
+    result = th.minimize(formula, (-3, 4), constraints=constraints)
+    assert (result.status, result.fun, result.attained) == (th.Status.CONVERGED, 0, False)
+
+
+def test_a_fall_that_needs_two_singularities_at_once_is_unbounded():
+    bounds = {"y": (-50, 50), "z": (-3, 4), "w": (-3, 4)}
+    result = th.maximize("Min(z/(0.1 - pi*y)^1.5, log(w + 1)^2) + cos(z + 0.5)", bounds)
+    assert result.status is th.Status.UNBOUNDED
+
+
+@pytest.mark.parametrize(
+    ("formula", "least"),
+    [("(log(x + y - 1) + 100)^2", 0), ("Max(floor(log(x*y - 1)), -50)", -50)],
+)
+def test_a_minimum_between_the_last_double_and_a_pole_is_no_false_success(formula, least):
+    result = th.minimize(f"{formula} + (x - y)^2", (0, 2))
+    assert result.status is th.Status.UNRESOLVED or result.fun == pytest.approx(least, abs=1e-6)
+
+
+def test_the_lowest_of_millions_of_troughs_is_found():
+    result = th.minimize("Si(atan(x - z)) + sin((0.5 - z/4)^6)", {"x": (-2, 2), "z": (0, 100)})
+    assert result.success
+    assert result.fun == pytest.approx(float(mpmath.si(mpmath.atan(-102))) - 1, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("rule", "attained"),
+    [("y >= exp(-x)", False), ("y == exp(-x^2)", False), ("y >= exp(-x) - 1e-5", True)],
+)
+def test_a_constraint_that_holds_only_by_underflow_gives_a_limit(rule, attained):
+    result = th.minimize("y", (0, "oo"), constraints=rule)
+    assert (result.fun, result.attained) == (0, attained)

@@ -1,0 +1,171 @@
+"""Follow a best point that lies beside singularities closer to them than doubles can, in mpmath.
+
+A search ends a last place away from a singularity, where exp(floor(atanh(u))) is still 1e-8 and
+log(u)**2 only 1,300. So the nearest point of the singularity is found to many digits, and the
+values are watched on the straight way there.
+"""
+
+from __future__ import annotations
+
+import itertools
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import EPS, Floats, Ints, positions
+from .._core.numbers import Mpf
+from .._eval.precise import MAX_LOST_BITS, Precise, context, working_bits
+from .._eval.tape import Tape
+from .._expr.breaks import Break
+from .._expr.derivative import gradient
+from .._expr.factors import factors_of
+from .._expr.graph import Node, dependents
+from .._expr.pieces import kind_of, switches_of
+from .._problem.model import Model
+from . import archive
+from .constrained.elimination import reduced, reduced_evaluator
+from .evaluator import Evaluator, all_precise, diverges, typical_sizes
+from .nearness import AT_BREAK, Hazard, is_near, is_small, least_near
+
+RUNGS = (32, 64, 128, 256, 512)
+"""The distance to the singularity is halved this often, for each value that is looked at."""
+
+BITS = 800
+PLACED = 2.0**-700
+"""The working precision, and the step, as a share of a coordinate's unit, at which the singularity
+counts as found. That is far closer than the last rung."""
+
+STEPS = 24
+"""The most Newton steps. With slopes in doubles, each gains about 50 bits at a simple zero."""
+
+MOST_SWITCHES = 3
+"""The most singularities that are approached, each alone and then all at once (tuned)."""
+
+
+class Approach(NamedTuple):
+    """How the objective falls towards a singularity."""
+
+    x: Floats
+    value: float
+    """-inf if the values diverge, and otherwise the lowest of them."""
+    settled: bool
+    """Whether that is their limit, to rounding."""
+
+
+def _switches(model: Model) -> tuple[list[Node], Tape]:
+    """The factors of the singular switches, whose zeros are more often simple ones."""
+    singular = switches_of(node for node in model.broken if kind_of(node) is Break.SINGULARITY)
+    moving = dependents(singular, model.variables)
+    nodes = [*dict.fromkeys(f for switch in singular for f in factors_of(switch, moving).vanishing)]
+    return nodes, Tape(nodes, model.variables, model.parameters)
+
+
+def approach(evaluator: Evaluator, x: Floats, value: float) -> Approach | None:
+    """The steepest fall below `value` towards the singularities beside x, if there is any."""
+    if not (is_small(evaluator) and is_near(evaluator, x, AT_BREAK, Hazard.SINGULARITY)):
+        return None
+    if not evaluator.equalities.any():
+        return _steepest(evaluator, x, value)
+    reduction, kept = reduced(evaluator), reduced_evaluator(evaluator)
+    found = None if kept.equalities.any() else _steepest(kept, x[reduction.kept], value)
+    if found is None:
+        return None
+    whole = reduction.within(evaluator, np.array([found.x, x[reduction.kept]]))
+    return found._replace(x=whole[np.isfinite(whole).all(axis=1).argmax()])
+
+
+def _steepest(evaluator: Evaluator, x: Floats, value: float) -> Approach | None:
+    cutoff = value - archive.slack(evaluator, value)
+    if not least_near(evaluator, x, AT_BREAK * evaluator.box.width) < cutoff:
+        return None
+    nodes, tape = evaluator.model.keep(_switches)
+    values = evaluator.evaluate(tape, np.concatenate([x[None], evaluator.probes]))
+    shares = np.abs(values[:, 0]) / typical_sizes(values[:, 1:])
+    near = [nodes[k] for k in np.argsort(shares)[:MOST_SWITCHES] if shares[k] <= AT_BREAK]
+    choices = dict.fromkeys([*((node,) for node in near), tuple(near)] if near else [])
+    found = (_towards(evaluator, x, switches, cutoff) for switches in choices)
+    return min(filter(None, found), key=lambda each: each.value, default=None)
+
+
+def _towards(
+    evaluator: Evaluator, x: Floats, switches: tuple[Node, ...], cutoff: float
+) -> Approach | None:
+    """The fall towards the point where all these switches vanish, within the constraints."""
+    target = _common_zero(evaluator, x, switches, np.empty(0, dtype=int))
+    if target and len(held := positions(_rows(evaluator, x, target, RUNGS[0])[1:] > 0)):
+        target = _common_zero(evaluator, x, switches, held)
+    if target is None:
+        return None
+    values: list[Mpf] = []
+    for halvings in RUNGS:
+        value, *rules = _rows(evaluator, x, target, halvings)
+        if not (all(rule <= 0 for rule in rules) and value <= min(values, default=np.inf)):
+            break
+        values.append(value)
+    if not min(values, default=np.inf) < cutoff:
+        return None
+    there, last = np.array(target, dtype=float), float(values[-1])
+    if len(values) < len(RUNGS):
+        return Approach(there, last, False)
+    endless = all(diverges(values[k : k + 3]) for k in range(len(values) - 2))
+    if endless and least_near(evaluator, there, np.spacing(np.abs(there))) == -np.inf:
+        return Approach(there, -np.inf, True)
+    fall = values[-2] - values[-1]
+    if np.isfinite(last) and 0 < fall <= archive.slack(evaluator, last):
+        return Approach(there, 0.0 if abs(last) <= fall else last, True)
+    return Approach(there, last, False)
+
+
+def _program(nodes: tuple[Node, ...], model: Model) -> tuple[Precise, Tape]:
+    """Some formulas in mpmath, and their gradients in doubles."""
+    slopes = itertools.chain(*(gradient(node, model.variables) for node in nodes))
+    return (
+        Precise(nodes, [*model.variables, *model.parameters]),
+        Tape([*slopes], model.variables, model.parameters),
+    )
+
+
+def _parameters(evaluator: Evaluator) -> list[Mpf]:
+    return [context().mpf(repr(value)) for value in evaluator.parameters.tolist()]
+
+
+def _common_zero(
+    evaluator: Evaluator, x: Floats, switches: tuple[Node, ...], held: Ints
+) -> list[Mpf] | None:
+    """A point near x at which the switches vanish, and the `held` constraints only just hold.
+
+    A variable on a bound stays there, since the exact bound may lie to either side of its double.
+    """
+    model, box = evaluator.model, evaluator.box
+    nodes = (*switches, *(model.constraints[k].node for k in held))
+    precise, slopes = model.keep(partial(_program, nodes), ("approach", nodes))
+    aims = np.append(np.zeros(len(switches)), -EPS * evaluator.tolerances[held])
+    (lo,), (hi,) = box.around(x[None])
+    unit = box.unit_at(x) * ((lo < x) & (x < hi))
+    with working_bits(BITS) as mp:
+        point, fixed = np.array([*map(mp.mpf, x.tolist())]), _parameters(evaluator)
+        for _ in range(STEPS):
+            misses = (np.array(precise([*point, *fixed])) - aims).astype(float)
+            jacobian = evaluator.evaluate(slopes, point.astype(float)[None]).reshape(len(nodes), -1)
+            norms = np.linalg.norm(jacobian * unit, axis=1)
+            if not np.abs(distances := misses / norms).max() < np.inf or not norms.max() < np.inf:
+                return None
+            if np.abs(distances).max() <= PLACED:
+                inside = (lo <= point.astype(float)) & (point.astype(float) <= hi)
+                near = np.abs(point.astype(float) - x) <= np.sqrt(AT_BREAK) * box.width
+                return [*point] if (inside & near).all() else None
+            point = point - unit * (np.linalg.pinv(jacobian * unit / norms[:, None]) @ distances)
+    return None
+
+
+def _rows(evaluator: Evaluator, x: Floats, target: list[Mpf], halvings: int) -> Floats:
+    """The objective and each constraint as mpmath's numbers, on the way from x to the target."""
+    with working_bits(BITS) as mp:
+        point = [t + mp.ldexp(start - t, -halvings) for start, t in zip(x, target, strict=True)]
+
+    def inputs() -> list[Mpf]:
+        return [*map(context().mpf, point), *_parameters(evaluator)]
+
+    program = evaluator.model.keep(all_precise)
+    return np.array(program.settled(inputs, 53, MAX_LOST_BITS, expected=BITS)[0])
