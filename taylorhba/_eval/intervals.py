@@ -91,7 +91,7 @@ class IntervalArithmetic:
 
 
 def _anything(operation: Operation, operands: list[Floats]) -> Floats:
-    """An enclosure of a function whose shape is unknown, from its bounds or its envelope."""
+    """An enclosure of a function whose shape is unknown, from what else is known of it."""
     ends = np.clip(EVERYTHING, *operation.bounds)
     ends = np.maximum(ends, 0.0) if operation.positive else ends
     if operation.envelope:
@@ -99,6 +99,12 @@ def _anything(operation: Operation, operands: list[Floats]) -> Floats:
         nearest = np.clip(0.0, u[:, :1], u[:, 1:])
         level, reach = operation.envelope(nearest, *(n[:, :1] for n in orders))
         ends = widen(level + reach * _OUTWARD, SPECIAL_ULPS)
+    if operation.turning_point is not None:
+        (u,) = operands
+        turn = np.clip(operation.turning_point, u[:, :1], u[:, 1:])
+        values = operation.double(np.abs(np.concatenate([u, turn], axis=1)))
+        reached = widen(pair(values.min(axis=1), values.max(axis=1)), SPECIAL_ULPS)
+        ends = np.where((u[:, :1] >= 0) & ~np.isnan(reached), reached, ends)
     return np.where(np.isnan(sum(a[:, :1] for a in operands)), np.nan, ends)
 
 

@@ -87,6 +87,8 @@ class Operation:
     envelope: Callable[..., tuple[Floats | float, Floats]] | None = None
     """For a wave that dies away, ``envelope(u, *orders)`` gives a level, and how far the function
     can be from that level at u and at all points further from 0."""
+    turning_point: float | None = None
+    """For positive arguments, it is monotone to either side of this one. Only searches use that."""
     steep: bool = False
     """It or its slope changes exponentially away from 0, so it can hide between samples."""
     log_size: Callable[..., Floats] | None = None
@@ -95,6 +97,7 @@ class Operation:
     """mpmath computes it quickly at arguments far beyond the range of doubles."""
     slowness: int = 1
     """How many times longer mpmath takes for it than for most special functions (measured)."""
+
     exact: bool = field(init=False)
     elementary: bool = field(init=False)
     """Whether its accuracy is exact or elementary."""

@@ -71,6 +71,9 @@ def _is_whole(number: Rational) -> bool:
     return number.denominator == 1
 
 
+LEAST_GAMMA = 1.4616321449683623
+"""The positive argument at which the gamma function is least."""
+
 # fmt: off
 _TABLE = [
     # The derivatives of the first five, which take several varying arguments, are in `derivative`.
@@ -138,14 +141,14 @@ _TABLE = [
               ball=arb.method("erfinv"), odd=True),
     Operation("gamma", scipy("gamma"), lambda v, u: v * u.apply("polygamma", 0), SPECIAL,
               at.POLES_OF_GAMMA, ball=arb.method("gamma"), steep=True, never_zero=True,
-              log_size=scipy("gammaln")),
+              log_size=scipy("gammaln"), turning_point=LEAST_GAMMA),
     # rgamma is entire, but this form of its slope is 0*inf at the poles of gamma.
     Operation("rgamma", scipy("rgamma"), lambda v, u: -v * u.apply("polygamma", 0), SPECIAL,
               at.POLES_OF_GAMMA, ball=arb.method("rgamma"), steep=True,
-              log_size=lambda u: -scipy("gammaln")(u)),
+              log_size=lambda u: -scipy("gammaln")(u), turning_point=LEAST_GAMMA),
     Operation("loggamma", special.loggamma, lambda _, u: u.apply("polygamma", 0), SPECIAL,
               at.ABOVE_ZERO, ball=arb.method("lgamma"), exact_value={1: 0, 2: 0}.get,
-              takes_huge=True),
+              takes_huge=True, turning_point=LEAST_GAMMA),
     Operation("polygamma", asymptotic.polygamma, lambda _, u, n: u.apply("polygamma", n + 1),
               SPECIAL, at.POLES_OF_GAMMA, precise=asymptotic.precise_polygamma, ball=arb.polygamma,
               ball_ranges=arb.polygamma_ranges, takes_huge=True),

@@ -45,6 +45,11 @@ BESIDE_RUNG = np.linspace(0, 1, 64)[:, None] ** 0.9
 LATE_FALL = 0.3
 """At least this share of the fall to a rung comes after the geometric mean of the two levels. For a
 logarithm it is a half, and for a formula with a finite slope about the root of their ratio."""
+
+CLOSING = 0.9
+"""A path's steps shrink at least to this share, as they do at a zero of order up to 20. A switch that
+merely decays, as an exponential does, takes steps of about one length."""
+
 CLEAR_FALL = 30.0
 """A fall counts if it is this many times the rounding error of the value."""
 
@@ -279,7 +284,9 @@ def _is_lost_in_rounding(
 
 def _is_confirmed(evaluator: Evaluator, path: _Paths, chosen: tuple[int, ...]) -> bool:
     """Whether the exact values diverge on one path, and its switch can vanish just beyond."""
-    reach = np.abs(path.x[-1] - path.x[-2])
+    before, reach = np.abs(np.diff(path.x, axis=0))
+    if not (reach / evaluator.box.width).max() <= CLOSING * (before / evaluator.box.width).max():
+        return False
     lo, hi = evaluator.box.project(np.array([path.x[-1] - reach, path.x[-1] + reach]))
     tape = evaluator.model.keep(_targets).tape
     least, most = evaluator.enclosure(tape, lo, hi)[chosen[int(path.which)]]

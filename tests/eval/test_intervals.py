@@ -209,3 +209,14 @@ def test_the_taylor_form_lies_below_each_quadratic_in_it(n):
     size = np.abs(d).sum(axis=2)
     assert (bound <= values - spread[1] * (size + size**2 / 2)).all()
     assert np.median(bound / values.min(axis=0)) < 1.5
+
+
+@pytest.mark.parametrize("text", ["gamma(x)", "1/gamma(x)", "loggamma(x)"])
+@pytest.mark.parametrize("ends", [(0.1, 1.2), (0.5, 3), (2, 40)])
+def test_the_gamma_functions_have_tight_ranges_right_of_zero(text, ends):
+    node = formula(text)
+    tape = Tape([node], symbols(node)[:1])
+    values = tape(np.linspace(*ends, 100_001)[None, None])
+    lo, hi = intervals.enclose(tape, np.reshape(ends, (1, 2, 1)).astype(float)).ravel()
+    assert lo <= values.min() <= values.max() <= hi
+    assert (lo, hi) == pytest.approx((values.min(), values.max()), rel=1e-8)

@@ -213,3 +213,12 @@ def test_the_lowest_of_millions_of_troughs_is_found():
 def test_a_constraint_that_holds_only_by_underflow_gives_a_limit(rule, attained):
     result = th.minimize("y", (0, "oo"), constraints=rule)
     assert (result.fun, result.attained) == (0, attained)
+
+
+@pytest.mark.parametrize("growing", ["gamma(y)", "airybi(y)", "(Ei(y + 1) + 1)"])
+def test_a_switch_that_only_decays_is_no_pole(growing):
+    result = th.minimize(
+        f"x*(y + 1) + log(Min(2^(100*y), {growing}))", {"x": (1, 3), "y": (0, 100)}
+    )
+    assert result.success
+    assert -1 < result.fun <= 1
