@@ -47,8 +47,8 @@ LATE_FALL = 0.3
 logarithm it is a half, and for a formula with a finite slope about the root of their ratio."""
 
 CLOSING = 0.9
-"""A path's steps shrink at least to this share, as they do at a zero of order up to 20. A switch that
-merely decays, as an exponential does, takes steps of about one length."""
+"""A path's steps shrink at least to this share, as they do at a zero of order up to 20. A switch
+that merely decays, as an exponential does, takes steps of about one length."""
 
 CLEAR_FALL = 30.0
 """A fall counts if it is this many times the rounding error of the value."""
