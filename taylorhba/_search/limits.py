@@ -51,7 +51,7 @@ def after_line_solves(evaluator: Evaluator, optima: Optima) -> Optima:
     creeping = False
     for _ in range(MOST_PASSES):
         x = optima.x[0]
-        if not (optima.attained[0] and is_exposed(evaluator, x)):
+        if not (optima.attained[0] and is_exposed(evaluator, x, optima.fun[0])):
             break
         better = _best_through(evaluator, x, optima.fun[0])
         creeping = better is not None and better.fun[0] < optima.fun[0]

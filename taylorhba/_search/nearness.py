@@ -63,7 +63,7 @@ def hazards_of(model: Model) -> tuple[Tape, Ints]:
     return tape, np.repeat([*parts], [*map(len, parts.values())])
 
 
-def is_exposed(evaluator: Evaluator, x: Floats) -> bool:
+def is_exposed(evaluator: Evaluator, x: Floats, value: float) -> bool:
     """Whether the point is at a break, overflows in doubles, or could leave for infinity."""
     if not np.isfinite(evaluator.raw(x[None])[0, 0]):
         return True
@@ -71,12 +71,11 @@ def is_exposed(evaluator: Evaluator, x: Floats) -> bool:
         return True
     if is_near(evaluator, x, AT_BREAK, Hazard.SINGULARITY, Hazard.JUMP):
         return True
-    return is_near(evaluator, x, AT_BREAK, Hazard.EDGE) and _is_steep(evaluator, x)
+    return is_near(evaluator, x, AT_BREAK, Hazard.EDGE) and _is_steep(evaluator, x, value)
 
 
-def _is_steep(evaluator: Evaluator, x: Floats) -> bool:
+def _is_steep(evaluator: Evaluator, x: Floats, value: float) -> bool:
     """Whether the last places of x matter to the value, as they do at the edge of a root."""
-    value = evaluator.raw(x[None])[0, 0]
     least = least_near(evaluator, x, LAST_PLACES * EPS * np.abs(x))
     # Large terms that cancel, as Ackley's do at 0, widen the enclosure without any steepness,
     # and the more so in a long sum.
@@ -112,6 +111,8 @@ def is_cornered(evaluator: Evaluator, x: Floats) -> bool:
 
 def is_near(evaluator: Evaluator, x: Floats, share: float, *kinds: Hazard) -> bool:
     """Whether a switch of these kinds is below this share of its typical size at x."""
+    if not evaluator.model.broken:
+        return False
     tape, kind = evaluator.model.keep(hazards_of)
     small = np.array([each in kinds for each in kind.tolist()], dtype=bool)
     if small.any():

@@ -215,6 +215,13 @@ def test_a_constraint_that_holds_only_by_underflow_gives_a_limit(rule, attained)
     assert (result.fun, result.attained) == (0, attained)
 
 
+def test_a_steep_edge_that_rounding_hides_is_reached():
+    result = th.minimize(
+        "Max(y/10, x)*y + log(1 - 10*x)^(1/3)", {"x": (-0.01, 0.01), "y": (0.1, 3)}
+    )
+    assert result.fun == pytest.approx(0.001, rel=1e-12)
+
+
 @pytest.mark.parametrize("growing", ["gamma(y)", "airybi(y)", "(Ei(y + 1) + 1)"])
 def test_a_switch_that_only_decays_is_no_pole(growing):
     result = th.minimize(
