@@ -27,6 +27,10 @@ Block: TypeAlias = Callable[[], list[list[Mpf]]]
 FEW_ROWS = 2000
 """So many rows are taken at a time. A solve in doubles avoids mpmath for more than these."""
 
+VERY_FEW_ROWS = 100
+"""For more than these it does so where the value is beyond the range of doubles, as far out in the
+tails of a density, since it needs hundreds of values there (measured)."""
+
 CLEAR = 1e3
 """A value in doubles stands in for mpmath's if it is this many times its rounding error."""
 
@@ -213,7 +217,7 @@ def estimated(mp: Context, reduction: Reduction, args: list[Both], rules: Rules)
     Such a failure often lies outside the reduction, which then need not pay for it.
     """
     rows = reduction.rows
-    if 0 < rows.count <= FEW_ROWS:
+    if 0 < rows.count <= VERY_FEW_ROWS:
         return reduced(mp, reduction, args, rules)
     tapes: dict[Reduction, Tape] = rows.keep(_tapes)
     if reduction not in tapes:
@@ -225,7 +229,8 @@ def estimated(mp: Context, reduction: Reduction, args: list[Both], rules: Rules)
     is_integral = rows.kind is Kind.INTEGRAL
     if is_integral and noise < size and not _is_easy(reduction, doubles, value, noise):
         return mp.mpf(value), mp.mpf(value) + noise
-    if noise <= SOUND * size and (is_integral or abs(value) > CLEAR * noise):
+    is_clear = rows.count > FEW_ROWS and abs(value) > CLEAR * noise
+    if noise <= SOUND * size and (is_integral or is_clear):
         return mp.mpf(value), mp.mpf(value) + noise
     if math.isnan(noise):
         wide = _with_wide_exponents(mp, reduction, [clean for clean, _ in args])
