@@ -13,6 +13,7 @@ from .._expr.operations import OPERATIONS
 from .._expr.reductions import Kind, Reduction, Rows
 from . import quadrature
 from .formula import Formula
+from .quick_waves import quick_waves
 from .steps import Arithmetic, Step
 
 BLOCK = 8192
@@ -34,7 +35,8 @@ def formula_of(reductions: Reductions) -> Formula:
     known: dict[Reductions, Formula] = rows.keep(_formulas)
     if reductions not in known:
         bodies = [reduction.body for reduction in reductions]
-        known[reductions] = Formula(bodies, [*rows.slots, *rows.columns])
+        functions = quick_waves() if rows.is_sample else None
+        known[reductions] = Formula(bodies, [*rows.slots, *rows.columns], functions)
     return known[reductions]
 
 

@@ -108,6 +108,8 @@ class Graph:
 
     def __init__(self) -> None:
         self._nodes: dict[tuple[Any, ...], Node] = {}
+        self.long_walk: list[Node] = []
+        """The longest order that `walk` gave for one node. That is mostly the whole formula's."""
         self.zero = self.number(0)
         self.one = self.number(1)
         self.pi = self.named("pi")
@@ -242,9 +244,13 @@ def walk(roots: Iterable[Node], enter: Callable[[Node], bool] | None = None) -> 
     root: Node = roots[0]
     if root.order is not None:
         return root.order.copy()
+    if (kept := root.graph.long_walk) and kept[-1] is root:
+        return kept.copy()
     order = _walk(roots, None)
     if len(order) <= KEPT_WALK:
         root.order = order.copy()
+    elif len(order) >= len(kept):
+        root.graph.long_walk = order.copy()
     return order
 
 

@@ -52,9 +52,18 @@ class Rows:
     """A body with its data: all that a reduction and its derivatives have in common."""
 
     def __init__(
-        self, kind: Kind, body: Node, arity: int, data: Sequence[Floats], rough: bool, tag: str = ""
+        self,
+        kind: Kind,
+        body: Node,
+        arity: int,
+        data: Sequence[Floats],
+        rough: bool,
+        is_sample: bool = False,
+        tag: str = "",
     ) -> None:
         self.kind, self.body, self.data, self.rough = kind, body, tuple(data), rough
+        self.is_sample = is_sample
+        """Whether these rows stand for many more, and so only guide a search."""
         self.slots = slots(body.graph, arity)
         self.columns = slots(body.graph, len(data) or 1, "c")
         self.count = len(data[0]) if data else 0
@@ -64,8 +73,8 @@ class Rows:
         self._made: dict[Callable[[Rows], Any], Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        state = self.kind, flatten([self.body]), len(self.slots), self.data, self.rough, self.tag
-        return _received, state
+        state = self.kind, flatten([self.body]), len(self.slots), self.data, self.rough
+        return _received, (*state, self.is_sample, self.tag)
 
     def keep(self, make: Callable[[Rows], Any]) -> Any:
         """``make(self)``, computed once."""
@@ -205,7 +214,7 @@ def _may_move(node: Node, moving: Mapping[Node, None]) -> bool:
     return node.args[0] in moving or node.op == "pow"
 
 
-def closed(kind: Kind, body: Node, columns: Columns, rough: bool) -> Node:
+def closed(kind: Kind, body: Node, columns: Columns, rough: bool, is_sample: bool = False) -> Node:
     """The node of a sum or a maximum of `body` just as it stands."""
     varying, graph = dependents([body], columns), Graph()
     used = [node for node in varying if node in columns] or [next(iter(columns))]
@@ -227,7 +236,8 @@ def closed(kind: Kind, body: Node, columns: Columns, rough: bool) -> Node:
             copies[node] = graph.like(node, map(copy, args))
     inner = copy(body)
     args = list(filled) or [body.graph.one]  # A node without arguments would be a leaf.
-    return Rows(kind, inner, len(args), [columns[c] for c in used], rough).reduction().on(args)
+    rows = Rows(kind, inner, len(args), [columns[c] for c in used], rough, is_sample)
+    return rows.reduction().on(args)
 
 
 def opened(node: Node, formula: Node | None = None) -> tuple[Node, dict[Node, Floats]]:

@@ -91,7 +91,7 @@ class Parser(Source):
 
     def _with_imaginary_numbers(self, tokens: list[Token]) -> list[Token]:
         """Make one value of 2j, unless there is a sign that j is a variable. The same for 2i."""
-        if not _DIGIT_AND_UNIT.search(self._plain):
+        if not has_imaginary_number(self._plain):
             return tokens
         letters = [k for k, token in enumerate(tokens) if token.text in ("i", "j")]
         attached = {
@@ -235,6 +235,11 @@ class Parser(Source):
         if name.text == "LOG" and count == 1 and of_a_cell and self.dialect is PLAIN:
             hint = "write LN or LOG10, or start the formula with = if it is a spreadsheet's"
             raise self.fail(name.at, f"which base has this logarithm? To say, {hint}")
+
+
+def has_imaginary_number(text: str) -> bool:
+    """Whether a text may hold a number such as 2j."""
+    return bool(_DIGIT_AND_UNIT.search(text))
 
 
 def _sole(values: list[Parsed], items: list[Token], end: int) -> Parsed:

@@ -13,7 +13,8 @@ from .._eval.precise import MPMATH_LOCK
 from .._expr.conditions import Condition
 from .._expr.graph import Graph, Node, symbols_of
 from .complex_parts import UNIT
-from .dialects import dialect_of, is_latex
+from .dialects import PLAIN, dialect_of, is_latex
+from .like_terms import long_sum
 from .parser import Parser
 from .scalars import exact_number, is_number
 from .scalars import is_sympy as is_sympy
@@ -72,6 +73,8 @@ def _of_text(text: str, scope: Scope) -> tuple[Node | Condition, list[str]]:
         latex = LatexParser(text, scope)
         return latex.parse(), latex.signature
     parser = Parser(text, scope, dialect_of(text))
+    if parser.dialect is PLAIN and (total := long_sum(text, scope)):
+        return total, []
     return parser.parse(), parser.signature
 
 

@@ -45,15 +45,21 @@ def spread_over(count: int, size: int, rng: np.random.Generator) -> Ints:
 
 
 def _fewer_rows(size: int, model: Model) -> Model | None:
-    """The model with each long reduction taken over a sample of its rows."""
+    """The model with its long reductions taken over a sample of their rows, `size` in all."""
+    counts = {node: node.value.rows.count for node in model.moving if is_reduction(node)}
+    if sum(counts.values()) < WORTHWHILE * size:
+        return None
+    share = size / sum(counts.values())
 
     def rule(node: Node, args: list[Node]) -> Node | None:
-        if not is_reduction(node) or node.constant or node.value.rows.count < WORTHWHILE * size:
+        count = counts.get(node, 0)
+        if count < WORTHWHILE * (kept := max(round(share * count), size // ROWS_PER_TERM)):
             return None
         rows, (body, columns) = node.value.rows, opened(node.graph.like(node, args))
-        picked = spread_over(rows.count, size, np.random.default_rng(0))
-        sample = closed(rows.kind, body, {c: v[picked] for c, v in columns.items()}, rows.rough)
-        return sample * rows.count / size if rows.kind is Kind.SUM else sample
+        picked = spread_over(count, kept, np.random.default_rng(0))
+        some = {name: values[picked] for name, values in columns.items()}
+        sample = closed(rows.kind, body, some, rows.rough, is_sample=True)
+        return sample * count / kept if rows.kind is Kind.SUM else sample
 
     (node,) = rewrite([model.node], rule)
     if node is model.node:
