@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -174,6 +175,26 @@ def beyond_doubles(
     return float(total[0, 0, 0]), float(total[0, 1, 0])
 
 
+class _Risks(NamedTuple):
+    """How a formula may be hurt by the range of doubles."""
+
+    may_leave: bool
+    """A step may leave that range."""
+    magnified: bool
+    """A later step then magnifies the loss."""
+    in_rows: bool
+    """That may happen within the rows of a sum over data."""
+    in_constant: bool
+    """It has happened in a constant, and so does at every point."""
+
+
+def _risks_of(roots: Sequence[Node]) -> tuple[bool, bool]:
+    extreme: dict[Node, bool] = {}
+    fold(roots, _is_extreme, extreme)
+    magnified = any(_magnifies(node, [extreme[arg] for arg in node.args]) for node in extreme)
+    return any(extreme.values()), magnified
+
+
 class WideTape(Tape):
     """A tape in doubles that turns to extended exponents at the points where doubles fail."""
 
@@ -185,26 +206,30 @@ class WideTape(Tape):
         self._roots = outputs
 
     @cached_property
-    def _risks(self) -> tuple[bool, bool]:
-        """Whether a step may leave the range; and whether a later one then magnifies the loss."""
-        extreme: dict[Node, bool] = {}
-        if any(map(_may_leave_range, self.steps)):
-            fold(self._roots, _is_extreme, extreme)
-        magnified = any(_magnifies(node, [extreme[arg] for arg in node.args]) for node in extreme)
-        return any(extreme.values()), magnified
+    def _risks(self) -> _Risks:
+        own = _risks_of(self._roots) if any(map(_may_leave_range, self.steps)) else (False, False)
+        sums = (r for step in self.steps for r in step.reductions if r.rows.data)
+        in_rows = _risks_of([reduction.body for reduction in sums])[1]
+        lost = (own[0] or not self.elementary) and self.has_lost_a_constant()
+        return _Risks(own[0] or in_rows or lost, own[1], in_rows, lost)
+
+    @property
+    def magnifies(self) -> bool:
+        """Whether a number that is out of range may still matter to an output."""
+        return self._risks.magnified
 
     def __call__(self, *inputs: Floats) -> Floats:
         """The outputs in doubles, shaped (output, case, sample) like the inputs."""
-        may_leave, magnified = self._risks
+        may_leave, magnified, in_rows, in_constant = self._risks
         if not may_leave:
             return super().__call__(*inputs)
         faults: list[str] = []
         with np.errstate(over="call", under="call", call=lambda kind, _: faults.append(kind)):
             out = super().__call__(*inputs)
-        if faults or not self.elementary:  # SciPy's functions raise no flags.
-            failed = ~np.isfinite(out).all(axis=0) if magnified else np.isnan(out).any(axis=0)
-            failed |= magnified and self.hides_underflow and "underflow" in faults
-            if failed.any():
+        if faults or in_constant or not self.elementary:  # SciPy's functions raise no flags.
+            bad = ~np.isfinite(out) if magnified or in_rows else np.isnan(out)
+            hidden = magnified and self.hides_underflow and "underflow" in faults
+            if (failed := bad.any(axis=0) | hidden | in_constant).any():
                 out[:, failed] = self._extended(np.asarray(failed), inputs)
         return out
 

@@ -106,6 +106,11 @@ class Tape:
                 calls.append((target, function, itemgetter(slice(register, register + 1))))
         return known, calls
 
+    def has_lost_a_constant(self) -> bool:
+        """Whether a step on constants alone has no finite value in doubles, as in log(200!)."""
+        fixed = self._plan[0][self._first : len(self._widths)]
+        return not all(np.isfinite(value).all() for value in fixed if value is not None)
+
     def _doubles(self, shape: tuple[int, int], *inputs: Floats) -> Floats:
         known, calls = self._plan
         registers: list[Any] = known.copy()

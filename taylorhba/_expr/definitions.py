@@ -8,8 +8,9 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
 
+from .._core.arrays import TINY
 from .._core.errors import TaylorHBAError
-from .graph import HALF, Node
+from .graph import HALF, Node, to_double
 
 MAX_DEGREE = 10_000
 """The highest degree of an orthogonal polynomial, which takes a few nodes per degree."""
@@ -44,7 +45,18 @@ def _max(u: Node, *rest: Node) -> Node:
 
 
 def _log(u: Node, base: Node | None = None) -> Node:
-    return u.apply("log") if base is None else u.apply("log") / base.apply("log")
+    return _natural_log(u) if base is None else _natural_log(u) / _natural_log(base)
+
+
+def _natural_log(u: Node) -> Node:
+    """The logarithm, which for a constant beyond the doubles, such as 200!, never forms that."""
+    if u.op == "gamma" and u.args[0].op == "number" and u.args[0].value > MAX_FACTORS:
+        return u.args[0].apply("loggamma")
+    if u.op == "number" and u.value > 0 and not TINY < to_double(u) < math.inf:
+        exponent: int = u.value.numerator.bit_length() - u.value.denominator.bit_length()
+        mantissa = u.graph.number(u.value / Fraction(2) ** exponent)
+        return mantissa.apply("log") + exponent * u.graph.number(2).apply("log")
+    return u.apply("log")
 
 
 def _sinc(u: Node) -> Node:

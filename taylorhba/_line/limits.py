@@ -108,7 +108,9 @@ def one_sided(lines: Lines, rows: Ints, end: Floats, inside: Floats) -> tuple[Fl
         limit[k], error[k] = _precise_limit(lines, rows[k], end[k], inside[k], count < FEW_LIMITS)
     if lines.function.tape.elementary:
         slow = (origin == 0) & ~(growing & (ratio > STRIDE))
-        slow &= np.abs(change[:, 2]) > ACCURACY * np.fmax(np.abs(value[:, 3]), np.abs(change[:, 0]))
+        size = np.fmax(np.abs(value[:, 3]), np.abs(change[:, 0]))
+        overflowed = np.isnan(change[:, 2]) & np.isinf(limit)
+        slow &= overflowed | (np.abs(change[:, 2]) > ACCURACY * size)
         for k in positions(slow):
             limit[k], error[k] = _from_afar(lines, rows[k], offsets[k, 3]) or (limit[k], error[k])
     return limit, error

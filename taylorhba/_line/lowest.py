@@ -15,7 +15,7 @@ from .layout import NARROWEST
 from .limits import plunges
 from .lines import Lines
 from .profile import profile
-from .pruning import BestValues, subdivided, within_reach
+from .pruning import CANCELLATION, BestValues, subdivided, within_reach
 from .segments import covered, merged
 from .task import FARTHEST, NO_STRETCHES, RESOLUTION, Points, Stretches, Task
 from .windows import as_ranges, clear_of_cuts, periodic_windows
@@ -159,7 +159,9 @@ def _narrowed(
         where[unresolved.row[better]] = unresolved.inside()[better]
         level = incumbent.best[unresolved.row]
         slack = RESOLUTION * np.abs(np.nan_to_num(level, posinf=0))
-        slack += EPS**2 * typical[unresolved.row]
+        # Only a part that may reach 0 needs more, as no share of a level of 0 would drop it.
+        size = np.minimum(typical[unresolved.row], CANCELLATION * np.fmax(np.abs(level), 1))
+        slack += np.where(floor <= 0, EPS**2 * size, 0.0)
         unresolved = take(unresolved, floor < level - slack)
         size = np.minimum(np.abs(unresolved.lo), np.abs(unresolved.hi))
         narrow = unresolved.hi - unresolved.lo <= RESOLUTION * size + 1 / FARTHEST

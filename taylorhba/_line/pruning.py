@@ -12,6 +12,10 @@ from .task import FARTHEST, NO_STRETCHES, Stretches
 TIE = 1e-9
 """Values this close, relative to their size, are tied, and a tie for the minimum is kept."""
 
+CANCELLATION = 1e4
+"""Near 0, values tie to within the rounding of the formula's typical size. A formula that is huge
+far from its minimum is credited with at most this much cancellation (tuned)."""
+
 MOST_PARTS = 256
 MOST_ROUNDS = 150
 """Where the search for a root gives up. The rounds are enough to reach 1e300 from 1."""

@@ -87,17 +87,17 @@ def without_false_fall(problem: Problem, found: Minimum) -> Minimum:
         return found
     x, box = found.xl[0], problem.box
     reach = np.where(box.infinite, np.inf, NEAR_POLE * box.width)
-    if not _range_near(problem, x, reach)[0] > -np.inf:
+    if not _ranges_near(problem, x, reach)[0, 0] > -np.inf:
         return found
     funl = np.array([float(exactly_at(problem, x)[0].at_point)])
     return replace(found, xl=x[None], funl=funl, attained=True, unbounded=False, complete=False)
 
 
-def _range_near(problem: Problem, x: Floats, reach: Floats) -> Floats:
-    """An enclosure of the objective within the bounds, and within some distance of a point."""
+def _ranges_near(problem: Problem, x: Floats, reach: Floats) -> Floats:
+    """Enclosures of the objective and then each constraint, within some distance of a point."""
     box, fixed = problem.box, problem.values[:, None]
     around = pair(np.maximum(x - reach, box.lo)[:, None], np.minimum(x + reach, box.hi)[:, None])
-    return enclose(problem.model.keep(value_tape), around, pair(fixed, fixed))[0, :, 0]
+    return enclose(problem.model.keep(value_tape), around, pair(fixed, fixed))[..., 0]
 
 
 def _checked_limit(problem: Problem, found: Minimum) -> Minimum:
@@ -108,8 +108,10 @@ def _checked_limit(problem: Problem, found: Minimum) -> Minimum:
     box, x, limit = problem.box, found.xl[0], float(found.funl[0])
     if not np.isfinite(x).all() or (len(x) > 1 and box.has_infinite):
         return found
-    lo, hi = _range_near(problem, x, MISLED * box.unit_at(x))
-    if max(lo - limit, limit - hi) > MISLED * max(abs(limit), typical_size(problem)):
+    lo, hi = _ranges_near(problem, x, MISLED * box.unit_at(x)).T
+    excess = np.where(_equalities(problem), np.maximum(lo, -hi)[1:], lo[1:])
+    error = max(lo[0] - limit, limit - hi[0])
+    if error > MISLED * max(abs(limit), typical_size(problem)) or (excess > VIOLATION).any():
         return replace(found, doubts=(*found.doubts, NO_LIMIT))
     return found
 

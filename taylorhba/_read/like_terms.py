@@ -12,12 +12,14 @@ from __future__ import annotations
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from .._core.errors import TaylorHBAError
-from .._expr.graph import Node, dependents
+from .._eval.extended import WideTape
+from .._eval.steps import small_exponent
+from .._expr.graph import Node, dependents, symbols_of
 from .._expr.reductions import Kind, broken_in_rows, reduce_rows
 from .parser import Parser, has_imaginary_number
 from .scope import Scope
@@ -110,10 +112,26 @@ def _like_terms(terms: list[list[str]], scope: Scope, as_rows: bool) -> list[Nod
     if _filled(template, ends, 2, scope) != [_parsed(terms[k], scope) for k in (0, -1)]:
         raise _Unusual
     exact = as_rows and columns and all(map(_is_double, itertools.chain(*slots)))
-    if exact and not broken_in_rows(template, columns):
+    if exact and _suits_rows(template, columns):
         data = {slot: np.array(column, dtype=float) for slot, column in columns.items()}
         return [reduce_rows(Kind.SUM, template, data)]
     return _filled(template, columns, len(terms), scope)
+
+
+def _suits_rows(template: Node, slots: Collection[Node]) -> bool:
+    """Whether doubles can compute a term row by row, as they do the columns of data.
+
+    The graph computes floor(49/49) exactly, and a tape works round an overflow; rows do neither.
+    """
+    symbols = [symbol for symbol in symbols_of([template]) if symbol not in slots]
+    moving = dependents([template], symbols)
+    for node in dependents([template], slots):
+        plain_power = node.op == "pow" and node.args[0] in slots and small_exponent(node)
+        if node.args and node not in moving and not (node.op in ("add", "mul") or plain_power):
+            return False
+    with np.errstate(all="ignore"):
+        risky = WideTape([template], symbols, [*slots]).magnifies
+    return not (risky or broken_in_rows(template, slots))
 
 
 def _is_double(atom: str) -> bool:

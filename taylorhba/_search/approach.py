@@ -57,64 +57,88 @@ def _switches(model: Model) -> tuple[list[Node], Tape]:
     """The factors of the singular switches, whose zeros are more often simple ones."""
     singular = switches_of(node for node in model.broken if kind_of(node) is Break.SINGULARITY)
     moving = dependents(singular, model.variables)
-    nodes = [*dict.fromkeys(f for switch in singular for f in factors_of(switch, moving).vanishing)]
+    factors = (f for switch in singular for f in factors_of(switch, moving).vanishing)
+    nodes = [*dict.fromkeys(f.args[0] if f.op == "abs" else f for f in factors)]
     return nodes, Tape(nodes, model.variables, model.parameters)
+
+
+class _Way(NamedTuple):
+    """The straight way from a point to a singularity."""
+
+    end: Floats
+    """The singular point, in doubles."""
+    values: list[Mpf]
+    """The objective at the start, and at each rung for as long as the constraints hold."""
 
 
 def approach(evaluator: Evaluator, x: Floats, value: float) -> Approach | None:
     """The steepest fall below `value` towards the singularities beside x, if there is any."""
     if not (is_small(evaluator) and is_near(evaluator, x, AT_BREAK, Hazard.SINGULARITY)):
         return None
-    if not evaluator.equalities.any():
-        return _steepest(evaluator, x, value)
-    reduction, kept = reduced(evaluator), reduced_evaluator(evaluator)
-    found = None if kept.equalities.any() else _steepest(kept, x[reduction.kept], value)
-    if found is None:
-        return None
-    whole = reduction.within(evaluator, np.array([found.x, x[reduction.kept]]))
-    return found._replace(x=whole[np.isfinite(whole).all(axis=1).argmax()])
-
-
-def _steepest(evaluator: Evaluator, x: Floats, value: float) -> Approach | None:
     cutoff = value - archive.slack(evaluator, value)
     if not least_near(evaluator, x, AT_BREAK * evaluator.box.width) < cutoff:
         return None
+    falls = (_fall(evaluator, way) for way in _ways(evaluator, x) if len(way.values) > 1)
+    return min((f for f in falls if f.value < cutoff), key=lambda f: f.value, default=None)
+
+
+def rises_towards_singularities(evaluator: Evaluator, x: Floats) -> bool:
+    """Whether x is a minimum in its own right, though it lies close to singularities.
+
+    The straight way tells that only if it cannot leave a kink, an edge or an inequality behind.
+    """
+    is_smooth = all(kind_of(n) in (None, Break.SINGULARITY) for n in evaluator.model.moving)
+    active = evaluator.raw(x[None])[1:, 0] >= -AT_BREAK * evaluator.typical[1:]
+    if not (is_small(evaluator) and is_smooth) or (active & ~evaluator.equalities).any():
+        return False
+    ways = _ways(evaluator, x)
+    return bool(ways) and all(len(v) > 1 and min(v[1:]) > v[0] for _, v in ways)
+
+
+def _fall(evaluator: Evaluator, way: _Way) -> Approach:
+    end, values = way.end, way.values[1:]
+    if len(values) < len(RUNGS) or values != sorted(values, reverse=True):
+        return Approach(end, float(min(values)), False)
+    endless = all(diverges(values[k : k + 3]) for k in range(len(values) - 2))
+    if endless and least_near(evaluator, end, np.spacing(np.abs(end))) == -np.inf:
+        return Approach(end, -np.inf, True)
+    last, fall = float(values[-1]), values[-2] - values[-1]
+    if np.isfinite(last) and 0 < fall <= archive.slack(evaluator, last):
+        return Approach(end, 0.0 if abs(last) <= fall else last, True)
+    return Approach(end, last, False)
+
+
+def _ways(evaluator: Evaluator, x: Floats) -> list[_Way]:
+    """The ways to each singularity beside x, and to where they all meet."""
+    if evaluator.equalities.any():
+        reduction, kept = reduced(evaluator), reduced_evaluator(evaluator)
+        ways = [] if kept.equalities.any() else _ways(kept, x[reduction.kept])
+        ends = (reduction.within(evaluator, way.end[None])[0] for way in ways)
+        # A defined variable may itself be singular there.
+        ends = (np.where(np.isfinite(end), end, x) for end in ends)
+        return [way._replace(end=end) for way, end in zip(ways, ends, strict=True)]
     nodes, tape = evaluator.model.keep(_switches)
     values = evaluator.evaluate(tape, np.concatenate([x[None], evaluator.probes]))
     shares = np.abs(values[:, 0]) / typical_sizes(values[:, 1:])
     near = [nodes[k] for k in np.argsort(shares)[:MOST_SWITCHES] if shares[k] <= AT_BREAK]
     choices = dict.fromkeys([*((node,) for node in near), tuple(near)] if near else [])
-    found = (_towards(evaluator, x, switches, cutoff) for switches in choices)
-    return min(filter(None, found), key=lambda each: each.value, default=None)
+    return [way for switches in choices if (way := _towards(evaluator, x, switches))]
 
 
-def _towards(
-    evaluator: Evaluator, x: Floats, switches: tuple[Node, ...], cutoff: float
-) -> Approach | None:
-    """The fall towards the point where all these switches vanish, within the constraints."""
+def _towards(evaluator: Evaluator, x: Floats, switches: tuple[Node, ...]) -> _Way | None:
+    """The way to a point where all these switches vanish, and the constraints hold."""
     target = _common_zero(evaluator, x, switches, np.empty(0, dtype=int))
     if target and len(held := positions(_rows(evaluator, x, target, RUNGS[0])[1:] > 0)):
         target = _common_zero(evaluator, x, switches, held)
     if target is None:
         return None
-    values: list[Mpf] = []
+    values = [_rows(evaluator, x, target, 0)[0]]
     for halvings in RUNGS:
         value, *rules = _rows(evaluator, x, target, halvings)
-        if not (all(rule <= 0 for rule in rules) and value <= min(values, default=np.inf)):
+        if context().isnan(value) or not all(rule <= 0 for rule in rules):
             break
         values.append(value)
-    if not min(values, default=np.inf) < cutoff:
-        return None
-    there, last = np.array(target, dtype=float), float(values[-1])
-    if len(values) < len(RUNGS):
-        return Approach(there, last, False)
-    endless = all(diverges(values[k : k + 3]) for k in range(len(values) - 2))
-    if endless and least_near(evaluator, there, np.spacing(np.abs(there))) == -np.inf:
-        return Approach(there, -np.inf, True)
-    fall = values[-2] - values[-1]
-    if np.isfinite(last) and 0 < fall <= archive.slack(evaluator, last):
-        return Approach(there, 0.0 if abs(last) <= fall else last, True)
-    return Approach(there, last, False)
+    return _Way(np.array(target, dtype=float), values)
 
 
 def _program(nodes: tuple[Node, ...], model: Model) -> tuple[Precise, Tape]:

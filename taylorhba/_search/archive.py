@@ -9,17 +9,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .._core.arrays import EPS, TINY, Bools, Floats, Ints, take
-from .._line.pruning import TIE
+from .._line.pruning import CANCELLATION, TIE
 from .evaluator import Candidates, Evaluator
 from .local.smooth import FIRST_ROUNDING, SHARPENING, derivatives, kink_sizes
 
 SAME_POINT = 1e-4
 """Points this close in every variable, as a share of the box or of their size, are one minimum.
 It is the accuracy to which a descent that cannot win is carried."""
-
-CANCELLATION = 1e4
-"""Near 0, values tie to within the rounding of the formula's typical size. A formula that is huge
-far from its minimum is credited with at most this much cancellation (tuned)."""
 
 KEPT = 200
 """The most minima remembered."""

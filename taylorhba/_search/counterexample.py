@@ -10,10 +10,11 @@ import numpy as np
 from .._core.arrays import Floats
 from .._line.task import Task
 from .._problem.model import Problem
-from .._problem.solution import Counterexample, LineMinima, Minimum
+from .._problem.solution import Counterexample, Ending, LineMinima, Minimum
 from .discrete.finishing import finish_any
 from .evaluator import Evaluator
 from .local.descent import descend
+from .nearness import is_exposed
 
 DESCENT_STEPS = 50
 """Newton steps from the new point."""
@@ -26,7 +27,10 @@ def with_counterexample(
     problem: Problem, found: Minimum, better: Counterexample, task: Task
 ) -> Minimum:
     """The solution in doubles, led by the local minimum below the new point."""
-    x, fun, attained = _descended(problem, better, task)
+    evaluator = Evaluator(problem.model, problem.box, problem.values, replace(task, thorough=False))
+    x, fun, attained = _descended(evaluator, better)
+    # Beside a pole or a jump, the point needs checks for which there may have been no time.
+    unchecked = task.out_of_time() and is_exposed(evaluator, x, fun)
     xl, funl = found.xl.astype(float), found.funl.astype(float)
     kept = (funl >= fun) & (np.abs(xl - x) > SAME_BASIN * problem.box.width).any(axis=1)
     return Minimum(
@@ -34,7 +38,7 @@ def with_counterexample(
         funl=np.append(fun, funl[kept]),
         attained=attained,
         unbounded=fun == -math.inf,
-        ending=found.ending,
+        ending=Ending.TIME if unchecked else found.ending,
         complete=found.complete,
         remark="the proof found this point, which the search had missed",
         nfev=found.nfev,
@@ -49,13 +53,12 @@ def _with_point(line: LineMinima, x: float) -> LineMinima:
     return LineMinima(np.append(x, line.start), np.append(x, line.stop), value, line.unresolved)
 
 
-def _descended(problem: Problem, better: Counterexample, task: Task) -> tuple[Floats, float, bool]:
+def _descended(evaluator: Evaluator, better: Counterexample) -> tuple[Floats, float, bool]:
     """The local minimum below the point, its value, and whether it is attained.
 
     If doubles give an answer that the bounds rule out, the point stays as it is.
     """
-    evaluator = Evaluator(problem.model, problem.box, problem.values, replace(task, thorough=False))
-    start = problem.box.project(better.point[None])
+    start = evaluator.box.project(better.point[None])
     found = finish_any(evaluator, descend(evaluator, start, DESCENT_STEPS))
     for x, fun, attained in zip(found.x, found.fun.tolist(), found.attained.tolist(), strict=True):
         if better.lower <= fun <= better.upper and better.allows(x, attained):

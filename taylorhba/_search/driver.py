@@ -22,7 +22,7 @@ from .discrete.finishing import finish_any
 from .evaluator import FEASIBLE, Candidates, Evaluator, Mapper, Method
 from .logarithms import with_sums_of_logarithms
 from .single import Optima, solve_singles
-from .units import with_rescaled_constraints
+from .units import with_logarithmic_constraints
 
 SEARCH_PANELS = 48
 """Panels that a search may split on one line before it makes do with samples (tuned)."""
@@ -83,7 +83,8 @@ def search(presolved: Presolved, settings: Settings) -> Minimum:
     found = _combined(columns, [*singles.values(), *map(finish_any, evaluators, latest)], offset)
     if len(found.funl):
         history[-1] = float(found.funl[0])
-    if ending is Ending.STOPPING_RULE and not found.complete and task.out_of_time():
+    # The last checks of a searched block stop short when the time runs out.
+    if ending is Ending.STOPPING_RULE and (evaluators or not found.complete) and task.out_of_time():
         ending = Ending.TIME
     return replace(
         found,
@@ -105,7 +106,7 @@ def _start(
         box = problem.box.part(variables)
         x0 = None if settings.x0 is None else settings.x0[variables]
         evaluator = Evaluator(model, box, problem.values, quick, settings.mapper)
-        evaluators.append(with_rescaled_constraints(with_sums_of_logarithms(evaluator)))
+        evaluators.append(with_logarithmic_constraints(with_sums_of_logarithms(evaluator)))
         runs.append(settings.method.search(evaluators[-1], x0, settings.effort, rng))
     return evaluators, runs
 

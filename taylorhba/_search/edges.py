@@ -116,7 +116,8 @@ def _cell(sides: _Sides, model: Model) -> tuple[Model, Model]:
         beside.append(side)
         # The edge of a domain may be a cusp that holds the point, but a jump only bounds it.
         # The zeros of |u| are those of u, which unlike it has a slope there.
-        smooth = args[0].args[0] if args[0].op == "abs" and level == 0 else side.node
+        at_zero = abs(level) <= 2 * OPEN_EDGE * sizes.get(node, 0.0)
+        smooth = args[0].args[0] if args[0].op == "abs" and at_zero else side.node
         along.append(side if _jumps(node) else Constraint(smooth, "=="))
         if _jumps(node):
             level += HALF if above else -HALF
@@ -148,9 +149,7 @@ def along_edges(evaluator: Evaluator, found: Candidates, iterations: int) -> Can
         if not 0 < len(sides.held) <= MOST_EDGES or sides in tried:
             break
         tried.add(sides)
-        along, beside = evaluator.model.keep(partial(_cell, sides), sides)
-        end = descend(replace(evaluator, model=along), found.x, iterations).x[0]
-        x = restored(replace(evaluator, model=beside), end, strictly=True)
+        x = _descended(evaluator, sides, found.x, iterations)
         # Rounding may have left the point outside, so some just short of it are tried as well.
         short = x + RETREATS[:, None] * (found.x[0] - x)
         nearer = _lowest(evaluator, short)
@@ -169,6 +168,19 @@ def along_edges(evaluator: Evaluator, found: Candidates, iterations: int) -> Can
         if nearer.fun[0] < found.fun[0]:
             found = nearer._replace(source=found.source)
     return found
+
+
+def slid(evaluator: Evaluator, x: Floats, iterations: int) -> Floats | None:
+    """Where a descent along the edges at x ends, whatever the value there; None if x is at none."""
+    sides = _sides(evaluator, x[None])
+    holds = 0 < len(sides.held) <= MOST_EDGES
+    return _descended(evaluator, sides, x[None], iterations) if holds else None
+
+
+def _descended(evaluator: Evaluator, sides: _Sides, start: Floats, iterations: int) -> Floats:
+    along, beside = evaluator.model.keep(partial(_cell, sides), sides)
+    end = descend(replace(evaluator, model=along), start, iterations).x[0]
+    return restored(replace(evaluator, model=beside), end, strictly=True)
 
 
 def _lowest(evaluator: Evaluator, points: Floats) -> Candidates:

@@ -10,6 +10,7 @@ from .._core.arrays import Floats
 from .._expr.pieces import is_piecewise
 from .._line.limits import DIVERGING
 from .._problem.box import Box, Piece
+from .._problem.structure import Structure
 from . import archive
 from .evaluator import Evaluator
 from .local.descent import descend, suits_newton
@@ -35,6 +36,9 @@ STRIDES = 12
 STEPS = 50
 """A valley is followed by doubling a variable, this often, with this many Newton steps for each."""
 
+OUTWARD = np.array([[1.0], [2.0], [1e3], [1e12]])
+"""The multiples of a far point at which doubles must show no change. The first two go to mpmath."""
+
 FEWEST_STRIDES = 3
 """Rounding may hide a valley's floor far out, but it must have fallen this often by then."""
 
@@ -54,20 +58,28 @@ def may_escape(evaluator: Evaluator, x: Floats) -> bool:
     return bool((values <= value + margin).any() or (values[:, -1] < values[:, -2] - margin).any())
 
 
-def is_feasible_only_at_infinity(evaluator: Evaluator, x: Floats) -> bool:
-    """Whether a far point fails a constraint by too little for doubles, and by less further out.
+def is_only_approached(evaluator: Evaluator, x: Floats) -> bool:
+    """Whether things go on improving on the ray out through x, by too little for doubles to show.
 
-    So y = 0 seems to meet y >= exp(-x) once the exponential underflows.
+    So log(1 + exp(-x)) seems to reach 0, and y = 0 to meet y >= exp(-x).
     """
-    far = np.isinf(np.where(x < 0, evaluator.box.lo, evaluator.box.hi)) & (np.abs(x) > NEAR)
-    if not (evaluator.model.constraints and far.any()):
+    box, model = evaluator.box, evaluator.model
+    if not box.has_infinite:
         return False
-    points = np.array([x, np.where(far, STRIDE * x, x)])
-    value, beyond = evaluator(points)
-    if not beyond <= value + archive.slack(evaluator, value) < np.inf:
+    far = np.isinf(np.where(x < 0, box.lo, box.hi)) & (np.abs(x) > NEAR)
+    if not far.any():
         return False
-    here, further = (evaluator.violations(evaluator.exactly(p)[1:, None]) for p in points)
-    return bool(((further > 0) & (further < here / STRIDE)).any() and (further <= here).all())
+    points = np.where(far, OUTWARD * x, x)
+    value, *beyond = evaluator(points)
+    if not np.max(np.abs(beyond - value)) <= archive.slack(evaluator, value) < np.inf:
+        return False
+    rows = np.array([*map(evaluator.exactly, points[:2])]).T
+    rows[1:] = evaluator.violations(rows[1:])
+    improving = (rows[:, 1] < rows[:, 0] / STRIDE) & (rows[:, 1] > 0)
+    # A constraint that has a variable to spare could be met by that at no cost.
+    costly = far | [variable in model.moving for variable in model.variables]
+    cliques = model.keep(Structure).cliques[::-1][: len(model.constraints)][::-1]
+    return bool((improving & [True, *(costly[clique].all() for clique in cliques)]).any())
 
 
 def along_valley(evaluator: Evaluator, x: Floats, value: float) -> tuple[Floats, float] | None:

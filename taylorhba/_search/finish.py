@@ -13,14 +13,15 @@ from .._core.arrays import EPS, LARGEST, Floats, join, take
 from .._line.pruning import TIE
 from . import archive
 from .approach import approach
-from .escape import along_valley, is_feasible_only_at_infinity
+from .escape import along_valley, is_only_approached
 from .evaluator import Candidates, Evaluator
-from .limits import after_line_solves, without_false_limits
+from .limits import after_line_solves, lowest_limit, without_false_limits
 from .local.descent import descend
 from .poles import falling_pole
 from .refutation.attempt import DESCENT_STEPS, deserves_doubt, refutation
 from .rounding import with_true_values
 from .single import Optima
+from .troughs import with_lowest_trough
 
 NEGLIGIBLE = EPS**4
 """Newton's method nears a coordinate of 0 quadratically, and stops anywhere below this share of
@@ -56,7 +57,8 @@ def finish(evaluator: Evaluator, found: Candidates) -> Optima:
 def _refuted(evaluator: Evaluator, found: Candidates) -> Optima:
     """The examined optima, after any attempts to find a better point that they deserve."""
     count, found = len(found.fun), without_false_limits(evaluator, found)
-    optima, misled = _examined(evaluator, found), len(found.fun) < count
+    misled, found = len(found.fun) < count, with_lowest_trough(evaluator, found)
+    optima = _examined(evaluator, found)
     if _is_final(evaluator, optima) or not (misled or deserves_doubt(evaluator, found.x)):
         return optima
     rng, lowest = np.random.default_rng(0), np.inf
@@ -67,7 +69,7 @@ def _refuted(evaluator: Evaluator, found: Candidates) -> Optima:
         if not len(better.fun):
             break
         found = without_false_limits(evaluator, archive.distinct(evaluator, join([better, found])))
-        again = _examined(evaluator, found)
+        again = _examined(evaluator, found := with_lowest_trough(evaluator, found))
         if not again.fun.min(initial=np.inf) < value:
             break
         if _is_final(evaluator, optima := again):
@@ -92,7 +94,8 @@ def _is_least_possible(evaluator: Evaluator, optima: Optima) -> bool:
     """Whether the best point is an exact zero of a formula that is nowhere negative."""
     if not (optima.fun[0] == 0 and optima.attained[0] and evaluator.lower_bound == 0):
         return False
-    return bool(evaluator.precisely(optima.x[0]) == 0)
+    x = optima.x[0]
+    return bool(evaluator.precisely(x) == 0) and not is_only_approached(evaluator, x)
 
 
 def _examined(evaluator: Evaluator, found: Candidates, may_descend: bool = True) -> Optima:
@@ -108,7 +111,7 @@ def _examined(evaluator: Evaluator, found: Candidates, may_descend: bool = True)
         return _unbounded(found.x[0])  # It is no overflow, so the evaluator has confirmed a pole.
     if (pole := falling_pole(evaluator, found.x)) is not None:
         return _unbounded(pole)
-    optima = after_line_solves(evaluator, optima)
+    optima = lowest_limit(evaluator, after_line_solves(evaluator, optima), DESCENT_STEPS)
     if may_descend and optima.attained[0] and -np.inf < optima.fun[0] < found.fun[0]:
         # The lines have led into a new basin, but only along the axes.
         end = with_true_values(evaluator, descend(evaluator, optima.x[:1], DESCENT_STEPS))
@@ -120,6 +123,8 @@ def _examined(evaluator: Evaluator, found: Candidates, may_descend: bool = True)
     overflows = optima.attained[0] and not evaluator.box.has_infinite
     if optima.fun[0] == -np.inf and not overflows:
         return _unbounded(optima.x[0])
+    if optima.attained[0] and is_only_approached(evaluator, optima.x[0]):
+        optima.attained[0] = False
     return optima
 
 
@@ -146,4 +151,4 @@ def _is_attained(evaluator: Evaluator, x: Floats) -> bool:
         active = evaluator.raw(x[None])[1:, 0] >= -ACTIVE * evaluator.tolerances
         if (strict & active).any():
             return False
-    return evaluator.box.holds(x) and not is_feasible_only_at_infinity(evaluator, x)
+    return evaluator.box.holds(x)

@@ -16,7 +16,9 @@ from .._line.from_problem import ranges_of
 from .._line.tally import Tally
 from .._line.task import RESOLUTION
 from . import archive
+from .approach import rises_towards_singularities
 from .constrained.elimination import reduced, reduced_evaluator
+from .edges import slid
 from .escape import FAR, MOST_AXES
 from .evaluator import Candidates, Evaluator
 from .local.guards import ZERO
@@ -31,6 +33,7 @@ from .nearness import (
     is_small,
     least_near,
 )
+from .rounding import with_true_values
 from .single import Optima, optima_on
 from .slices import Directions
 
@@ -68,8 +71,25 @@ def after_line_solves(evaluator: Evaluator, optima: Optima) -> Optima:
         undefined = is_small(evaluator) and _is_undefined(evaluator, x)
         limit = creeping or is_cornered(evaluator, x)
         limit = limit or (undefined and _is_approached(evaluator, x, value, evaluator))
-        optima.attained[0] = not limit
+        optima.attained[0] = not limit or rises_towards_singularities(evaluator, x)
     return optima
+
+
+def lowest_limit(evaluator: Evaluator, optima: Optima, iterations: int) -> Optima:
+    """The optima, or a lower limit along the edge at which the best value is approached.
+
+    Where values near their limit slowly, doubles rank points by how close to the edge they lie.
+    """
+    x, value = optima.x[0], optima.fun[0]
+    if optima.attained[0] or not (np.isfinite([*x, value]).all() and is_small(evaluator)):
+        return optima
+    if (end := slid(evaluator, x, iterations)) is None:
+        return optima
+    there = with_true_values(evaluator, Candidates(end[None], evaluator(end[None]), np.arange(1)))
+    if not np.isfinite(there.fun[0]):
+        return optima
+    again = after_line_solves(evaluator, Optima(there.x, there.fun, np.array([True])))
+    return again if again.fun[0] < value - archive.slack(evaluator, value) else optima
 
 
 def without_false_limits(evaluator: Evaluator, found: Candidates) -> Candidates:
@@ -151,7 +171,9 @@ def _best_on_lines(evaluator: Evaluator, x: Floats, value: float) -> Optima | No
         (k, o._replace(x=origins[k] + np.where(directions[k] == 0, 0.0, o.x * directions[k])))
         for k, o in enumerate(optima_on(lines, ranges, task))
     ]
-    results = [(k, o) for k, o in results if len(o.fun) and _is_possible(evaluator, o)]
+    overflows = np.isinf(lines.values).sum(axis=0)  # A slot that has one misstates its line.
+    results = [(k, o) for k, o in results if len(o.fun) and not overflows[k]]
+    results = [(k, o) for k, o in results if _is_possible(evaluator, o)]
     evaluator.tally.count += lines.tally.take()
     margin = archive.slack(evaluator, value) if np.isfinite(value) else 0.0
     # A point that is approached and no worse matters, unless the line also attains that value.

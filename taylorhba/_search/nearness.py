@@ -11,6 +11,7 @@ from .._core.arrays import EPS, Floats, Ints
 from .._eval.precise import Precise, context
 from .._eval.tape import Tape
 from .._expr.breaks import Break
+from .._expr.factors import factors_of
 from .._expr.graph import dependents, rewrite
 from .._expr.operations import operation_of
 from .._expr.pieces import breaks_of, kind_of, switches_of
@@ -31,6 +32,9 @@ MOST_VARIABLES = 6
 MOST_OPERATIONS = 600
 """Beyond these, a few thousand boxes and points would show little, and thorough line solves along
 equalities would cost too much (tuned)."""
+
+OVERFLOWING = 1e300
+"""A descent that has come to a value this large was stopped by the end of the doubles."""
 
 STEEP = 10.0
 """Rounding matters at an edge if it may hide a fall of this many times the margin of a tie."""
@@ -57,6 +61,10 @@ def hazards_of(model: Model) -> tuple[Tape, Ints]:
         Hazard[kind.name]: switches_of(node for node in model.broken if kind_of(node) is kind)
         for kind in (Break.JUMP, Break.SINGULARITY, Break.EDGE)
     }
+    moving = dependents([*roots, *parts[Hazard.SINGULARITY]], model.variables)
+    # An exponential is no singular switch, however small it may become.
+    singular = parts[Hazard.SINGULARITY]
+    parts[Hazard.SINGULARITY] = [s for s in singular if factors_of(s, moving).vanishing]
     calls = (node for node in dependents(roots, model.variables) if node.args)
     parts[Hazard.WAVE] = [node.args[0] for node in calls if operation_of(node).is_wave]
     tape = Tape([*itertools.chain(*parts.values())], model.variables, model.parameters)
@@ -65,7 +73,7 @@ def hazards_of(model: Model) -> tuple[Tape, Ints]:
 
 def is_exposed(evaluator: Evaluator, x: Floats, value: float) -> bool:
     """Whether the point is at a break, overflows in doubles, or could leave for infinity."""
-    if not np.isfinite(evaluator.raw(x[None])[0, 0]):
+    if not abs(evaluator.raw(x[None])[0, 0]) < OVERFLOWING:
         return True
     if evaluator.box.has_infinite and may_escape(evaluator, x):
         return True

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from .._core.arrays import Floats
 from .._core.numbers import Mpf
+from .._eval.extended import WideTape
 from .._eval.precise import Precise, context
-from .._eval.tape import Tape
 from .._expr.graph import dependents
 from .._expr.templates import Templates, linear_nodes, slots
 from .._line.function import Family, Function, families
@@ -30,7 +30,7 @@ class Directions:
         root = masked(model.node, [c for c in model.constraints if c.sign != "=="])
         piece = Templates().along_direction(root, dict(zip(model.variables, rates, strict=True)))
         self.function = Function.of_template(piece.template, len(piece.fixed))
-        self._fill = Tape(piece.fixed, model.variables, rates, model.parameters)
+        self._fill = WideTape(piece.fixed, model.variables, rates, model.parameters)
         self._precise = Precise(piece.fixed, [*model.variables, *rates, *model.parameters])
 
     def lines(self, points: Floats, directions: Floats, parameters: Floats) -> Lines:

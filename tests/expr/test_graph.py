@@ -142,7 +142,8 @@ def test_like_terms_take_the_steps_of_one():
         node, symbols = in_graph(" + ".join(f"sin({k}*x + y)**2" for k in range(2, count)))
         return len(Tape([node], symbols).steps)
 
-    assert steps(2000) == steps(20)
+    assert steps(900) == steps(20)
+    assert steps(2000) == 1  # So many become the rows of one sum.
 
 
 def test_a_deep_formula_is_differentiated_and_pickled_without_recursion():

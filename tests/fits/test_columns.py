@@ -105,3 +105,17 @@ def test_reductions_within_reductions_and_in_constraints():
 def test_bad_columns(formula, data, message):
     with pytest.raises(th.TaylorHBAError, match=message):
         th.minimize(formula, (0, 1), parameters=data)
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "bounds", "best"),
+    [
+        ("y*(a + b*t) - exp(a + b*t) - log(y!)", (-9, 9), [np.log(100), np.log(2)]),
+        ("log(exp(-(y - a - b*2^t)^2*1e4))", (-50, 200), [0, 100]),
+    ],
+)
+def test_rows_that_overflow_on_the_way_to_a_moderate_value(likelihood, bounds, best):
+    data = {"t": [0, 1, 2, 3], "y": [100, 200, 400, 800]}
+    result = th.maximize(f"sum({likelihood})", bounds, parameters=data)
+    assert result.success
+    assert result.x == pytest.approx(best, abs=1e-7)

@@ -65,7 +65,17 @@ def test_data_in_a_formula_become_columns_and_stay_exact():
 
 
 @pytest.mark.parametrize(
-    "term", ["abs(x - {})", "(x - {}.00000000000000000001)^2", "log(x + {})", "(x{} - 1)^2"]
+    "term",
+    [
+        "abs(x - {})",
+        "(x - {}.00000000000000000001)^2",
+        "log(x + {})",
+        "(x{} - 1)^2",
+        "(x - floor({}/49))^2",
+        "(x - 3^{0}/4^{0})^2",
+        "x*sqrt(1 - {}/1000)",
+        "exp({0}*x)*exp(-{0}*y)",
+    ],
 )
 def test_terms_that_columns_cannot_hold_stay_written_out(term):
     node = long_sum(written(term, range(1001)), Scope(Graph(), complete=False))

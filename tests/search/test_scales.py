@@ -147,3 +147,40 @@ def test_a_constant_below_the_doubles_still_binds(rule, least):
 @pytest.mark.parametrize("formula", ["K^0.51*L^0.5 - 3*K - 5*L", "K^0.501*L^0.5 - 1.1*K - 0.4*L"])
 def test_slightly_increasing_returns_are_unbounded(formula):
     assert th.maximize(formula, (0, "oo")).status is th.Status.UNBOUNDED
+
+
+def test_a_constant_below_the_doubles_binds_real_variables_too():
+    result = th.minimize("n + m", (0, 5000), constraints="0.5^n*0.25^m <= 1e-400")
+    assert result.fun == pytest.approx(200 * math.log2(10))
+
+
+@pytest.mark.parametrize("rule", ["x - y <= 1e-400", "x + exp(-1000) <= y", "x - y == 1e-400"])
+def test_such_a_constant_beside_ordinary_terms_changes_nothing(rule):
+    result = th.minimize("(x - 2)^2 + (y - 1)^2", (-5, 5), constraints=rule)
+    assert result.fun == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("scale", ["1e30", "1e35", "1e-35", "1e100"])
+@pytest.mark.parametrize("height", [1, 1e-40])
+def test_a_formula_that_is_huge_at_ordinary_points_is_searched_to_its_minimum(scale, height):
+    result = th.minimize(f"{height}*(y/{scale} + {scale}/y)", (0, "oo"))
+    assert result.fun == pytest.approx(2 * height, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("constant", "value"),
+    [
+        ("log(1000!)", math.lgamma(1001)),
+        ("log(1e-400)", -400 * math.log(10)),
+        ("log(2*200!)", math.log(2) + math.lgamma(201)),
+        ("exp(1000)/exp(999)", math.e),
+    ],
+)
+def test_a_constant_that_overflows_on_the_way(constant, value):
+    result = th.minimize(f"(x - y + {constant})^2 + x^2", (-9000, 9000))
+    assert result.x == pytest.approx([0, value], abs=1e-9)
+
+
+def test_the_logarithm_of_a_large_factorial_in_a_system():
+    found = th.roots(["x - y + log(1000!)", "x + y"], (-9000, 9000))
+    assert found.x[0, 1] == pytest.approx(math.lgamma(1001) / 2)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import taylorhba as th
+from taylorhba._search import finish
 
 DATA = [1.3, 2.1, 2.4, 3.0, 5.2, 5.9, 6.3, 7.7]
 MIXTURE = " + ".join(
@@ -229,3 +230,53 @@ def test_a_switch_that_only_decays_is_no_pole(growing):
     )
     assert result.success
     assert -1 < result.fun <= 1
+
+
+def test_the_lowest_limit_along_a_singularity_is_found_though_it_is_neared_slowly():
+    result = th.minimize("atan(log(abs(x*y - 1/3))) + (x - y)^2", (0, 1))
+    assert (result.success, result.attained) == (True, False)
+    assert result.fun == pytest.approx(-math.pi / 2, abs=1e-10)
+
+
+def test_a_minimum_close_to_a_singularity_is_attained():
+    result = th.minimize("a*(log(a) - 25) + b*log(b)", (0, 1), constraints="a + b == 1")
+    assert result.attained
+    assert result.x[1] == pytest.approx(1 / (1 + math.exp(25)), rel=1e-3)
+
+
+def test_a_separable_logistic_loss_is_only_approached():
+    result = th.minimize("log(1 + exp(a + b)) + log(1 + exp(-a - 2*b))", ("-oo", "oo"))
+    assert (result.fun, result.attained) == (0, False)
+
+
+def test_an_underflow_that_costs_nothing_is_no_limit():
+    bounds = {"x": (1000, "oo"), "y": (0, "oo"), "z": (-5, 5)}
+    assert th.minimize("(z - 1)^2", bounds, constraints=["y == exp(-x)", "z <= y + 4"]).attained
+
+
+def test_a_descent_that_overflow_stops_is_no_success():
+    result = th.maximize("exp(1/x) + y", (-5, 5), constraints=["x^2 + y^2 <= 3.7", "log(y) <= 0"])
+    assert result.status is th.Status.UNBOUNDED
+
+
+def test_the_best_of_thousands_of_crests_is_found():
+    result = th.maximize("cos(exp(x)) + x*(y + 0.1)", {"x": (0, 10), "y": (-2, 2)})
+    last_crest = math.log(2 * math.pi * math.floor(math.exp(10) / (2 * math.pi)))
+    assert result.fun == pytest.approx(1 + 2.1 * last_crest, abs=1e-7)
+
+
+@pytest.mark.parametrize("inner", ["7e50 + x^2", "1 + x^2 + y^2"])
+def test_a_logarithmic_limit_beyond_an_overflow_is_finite(inner):
+    result = th.minimize(f"-log({inner})/(1 + log({inner}))", ("-oo", "oo"))
+    assert (result.status, result.fun) == (th.Status.CONVERGED, pytest.approx(-1))
+
+
+def test_a_search_whose_last_checks_the_time_cuts_short_is_no_success(monkeypatch):
+    examined = finish._examined
+
+    def slowly(evaluator, found):
+        monkeypatch.setattr(type(evaluator.task), "out_of_time", lambda _: True)
+        return examined(evaluator, found)
+
+    monkeypatch.setattr(finish, "_examined", slowly)
+    assert th.minimize("exp(x*y) + x^2", (-1, 1)).status is th.Status.TIME_LIMIT

@@ -93,7 +93,8 @@ class LatticeEvaluator(Evaluator):
         if np.isfinite(snapped).all() and np.isfinite(rows).all() and (snapped != 0).all():
             return snapped
         plain = with_noise(*inputs)[0]
-        return np.where((snapped == plain) | (np.isnan(snapped) & np.isnan(plain)), rows, snapped)
+        same = (snapped == plain) | (np.isnan(snapped) & np.isnan(plain))
+        return np.where(same | (np.isfinite(rows) & ~np.isfinite(plain)), rows, snapped)
 
     def is_defined(self, points: Floats) -> Bools:
         """Whether no pole hides at each point, as one does in 1/(1/n) at 0."""

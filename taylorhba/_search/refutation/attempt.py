@@ -17,12 +17,14 @@ from ..local.guards import ZERO
 from ..nearness import Hazard, hazards_of, is_near, is_small
 from ..rounding import with_true_values
 from .branching import leading, open_boxes
-from .envelope import FAST_WAVE, lowest_trough
 from .incumbent import Incumbent
 from .random_steps import walk_downhill
 
 NEAR_SINGULARITY = 1e-3
 """A point is near a singularity within this share of its switch's typical size (tuned)."""
+
+FAST_WAVE = 1e5
+"""A wave whose argument ranges over more than this is only sampled by a search's line solves."""
 
 TOO_FAST = 1e10
 """Beyond this argument, rounding may shift a wave by more than a millionth of its height."""
@@ -90,8 +92,7 @@ def refutation(
             walk_downhill(incumbent, starts, rng)
         starts = _confirmed(incumbent)
     found = archive.nothing(len(evaluator.box.lo))
-    troughs = lowest_trough(incumbent.evaluator, known[:1, reduction.kept])
-    if len(starts := np.vstack([starts, troughs])):
+    if len(starts):
         found = _descended(evaluator, reduction.within(evaluator, starts))
     lowest = min(incumbent.value, _lowest_on_waves(incumbent))
     return Refutation(take(found, found.fun < cutoff), lowest)
