@@ -35,6 +35,7 @@ from .moves import along, sweep
 from .scales import has_extreme_constant
 from .single import Optima, optima_on
 from .trend import FEWEST_VARIABLES
+from .troughs import fast_waves
 from .wells import well_centres
 
 LINES_AT_ONCE = 1250
@@ -85,7 +86,8 @@ def search_together(swept: Swept, task: Task, rng: np.random.Generator) -> tuple
     """The optima of each entry, or none at all if a batch will not do; and the evaluations."""
     if len(swept.problem.labels) > 1:
         evaluator, marks = _joint(swept, task)
-        if _can_break(evaluator) or has_extreme_constant(evaluator, swept.values):
+        needs_finish = _can_break(evaluator) or fast_waves(evaluator).any()
+        if needs_finish or has_extreme_constant(evaluator, swept.values):
             return [], 0
         return _Rounds(evaluator, marks, rng).run(), evaluator.tally.count
     lines, ranges = lines_of(swept)

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.arrays import Floats, join, positions
+from .._core.arrays import Bools, Floats, join, positions
 from .._eval.tape import Tape
 from .._expr.graph import Node, rewrite
 from .._expr.operations import operation_of
@@ -74,11 +74,16 @@ def with_lowest_trough(evaluator: Evaluator, found: Candidates) -> Candidates:
     return archive.distinct(evaluator, join([end, found])) if end.fun.min() < cutoff else found
 
 
+def fast_waves(evaluator: Evaluator) -> Bools:
+    """Which of the objective's waves are too fast for a search's lines."""
+    lo, hi = evaluator.enclosure(evaluator.model.keep(_arguments)).T
+    return np.asarray(hi - lo > FAST)
+
+
 def _near_lowest_trough(evaluator: Evaluator, x: Floats) -> Floats:
     """Starts in the troughs to which the row x leads; none if no wave is fast."""
     nodes, arguments = evaluator.model.keep(_waves), evaluator.model.keep(_arguments)
-    lo, hi = evaluator.enclosure(arguments).T
-    if not (fast := hi - lo > FAST).any():
+    if not (fast := fast_waves(evaluator)).any():
         return x[:0]
     waves = tuple(node for node, chosen in zip(nodes, fast, strict=True) if chosen)
     model, tape = evaluator.model.keep(partial(_held_still, waves), ("held still", waves))

@@ -242,3 +242,10 @@ def test_the_picture_shows_each_point():
     ax = th.sweep(th.minimize, "(x - a)^2 + a", (-3, 3), over={"a": [1, 2]}).plot()
     assert [each.get_ylabel() for each in ax.figure.axes] == ["$x$", "minimum"]
     pyplot.close("all")
+
+
+def test_entries_with_thousands_of_crests_are_as_good_as_single_solves():
+    formula, bounds = "cos(exp(x)) + x*(y + a)", {"x": (0, 10), "y": (-2, 2)}
+    swept = th.sweep(th.maximize, formula, bounds, over={"a": [0.1, 0.5]})
+    last_crest = np.log(2 * np.pi * (np.exp(10) // (2 * np.pi)))
+    assert swept.fun == pytest.approx(1 + np.array([2.1, 2.5]) * last_crest, abs=1e-7)
