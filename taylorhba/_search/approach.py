@@ -6,6 +6,7 @@ values are watched on the straight way there.
 """
 
 from __future__ import annotations
+from .local.active import AIM
 
 import itertools
 from functools import partial
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import EPS, Floats, Ints, positions
+from .._core.arrays import Floats, Ints, positions
 from .._core.numbers import Mpf
 from .._eval.precise import MAX_LOST_BITS, Precise, context, working_bits
 from .._eval.tape import Tape
@@ -164,7 +165,7 @@ def _common_zero(
     model, box = evaluator.model, evaluator.box
     nodes = (*switches, *(model.constraints[k].node for k in held))
     precise, slopes = model.keep(partial(_program, nodes), ("approach", nodes))
-    aims = np.append(np.zeros(len(switches)), -EPS * evaluator.tolerances[held])
+    aims = np.append(np.zeros(len(switches)), -AIM * evaluator.tolerances[held])
     (lo,), (hi,) = box.around(x[None])
     unit = box.unit_at(x) * ((lo < x) & (x < hi))
     with working_bits(BITS) as mp:

@@ -29,8 +29,9 @@ from .._problem.model import Model, value_tape
 FEASIBLE = 1e-9
 """The most by which a constraint may be violated, unless rounding alone is larger."""
 
-LAST_PLACES = 4.0
-"""That rounding counts only up to this many last places of the constraint's typical size."""
+MOST_ROUNDING = 64.0
+"""That rounding counts only up to this many last places of the constraint's typical size. An
+exponential of 1e12 moves by about half as many from one double to the next."""
 
 FEASIBLE_SHARE = 1e-12
 """The same as a share of the constraint's typical size, which serves tiny constraints."""
@@ -238,7 +239,7 @@ class Evaluator:
     @cached_property
     def ceilings(self) -> Floats:
         """The same, or more for a constraint so large that its rounding may exceed that."""
-        return self.tolerances.clip(min=LAST_PLACES * EPS * self.typical[1:])
+        return self.tolerances.clip(min=MOST_ROUNDING * EPS * self.typical[1:])
 
     def spread(
         self,

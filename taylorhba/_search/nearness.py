@@ -19,7 +19,7 @@ from .._line.task import RESOLUTION
 from .._problem.model import Model, value_tape
 from . import archive
 from .escape import may_escape
-from .evaluator import LAST_PLACES, Evaluator, typical_sizes
+from .evaluator import Evaluator, typical_sizes
 
 AT_BREAK = 1e-7
 """A point is at a break if a switch is under this share of its typical size; about sqrt(EPS),
@@ -36,8 +36,10 @@ equalities would cost too much (tuned)."""
 OVERFLOWING = 1e300
 """A descent that has come to a value this large was stopped by the end of the doubles."""
 
+LAST_PLACES = 4.0
 STEEP = 10.0
-"""Rounding matters at an edge if it may hide a fall of this many times the margin of a tie."""
+"""Rounding matters at an edge if so many last places of a point may hide a fall of this many times
+the margin of a tie."""
 
 
 def is_small(evaluator: Evaluator) -> bool:
