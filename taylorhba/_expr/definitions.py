@@ -8,9 +8,8 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
 
-from .._core.arrays import TINY
 from .._core.errors import TaylorHBAError
-from .graph import HALF, Node, to_double
+from .graph import HALF, Node
 
 MAX_DEGREE = 10_000
 """The highest degree of an orthogonal polynomial, which takes a few nodes per degree."""
@@ -45,18 +44,15 @@ def _max(u: Node, *rest: Node) -> Node:
 
 
 def _log(u: Node, base: Node | None = None) -> Node:
-    return _natural_log(u) if base is None else _natural_log(u) / _natural_log(base)
-
-
-def _natural_log(u: Node) -> Node:
-    """The logarithm, which for a constant beyond the doubles, such as 200!, never forms that."""
-    if u.op == "gamma" and u.args[0].op == "number" and u.args[0].value > MAX_FACTORS:
-        return u.args[0].apply("loggamma")
-    if u.op == "number" and u.value > 0 and not TINY < to_double(u) < math.inf:
-        exponent: int = u.value.numerator.bit_length() - u.value.denominator.bit_length()
-        mantissa = u.graph.number(u.value / Fraction(2) ** exponent)
-        return mantissa.apply("log") + exponent * u.graph.number(2).apply("log")
-    return u.apply("log")
+    """A logarithm. That of a large factorial never forms it, and that of 1000 to base 10 is 3."""
+    if base is None:
+        is_large = u.op == "gamma" and u.args[0].op == "number" and u.args[0].value > MAX_FACTORS
+        return u.args[0].apply("loggamma") if is_large else u.apply("log")
+    if u.op == base.op == "number" and u.value > 0 and base.value.denominator == 1 < base.value:
+        top, bottom = (math.log(part, base.value) for part in u.value.as_integer_ratio())
+        if Fraction(base.value) ** (power := round(top - bottom)) == u.value:
+            return u.graph.number(power)
+    return _log(u) / _log(base)
 
 
 def _sinc(u: Node) -> Node:

@@ -143,7 +143,7 @@ _TABLE = [
               at.POLES_OF_GAMMA, ball=arb.method("gamma"), steep=True, never_zero=True,
               log_size=scipy("gammaln"), turning_point=LEAST_GAMMA),
     # rgamma is entire, but this form of its slope is 0*inf at the poles of gamma.
-    Operation("rgamma", scipy("rgamma"), lambda v, u: -v * u.apply("polygamma", 0), SPECIAL,
+    Operation("rgamma", special.rgamma, lambda v, u: -v * u.apply("polygamma", 0), SPECIAL,
               at.POLES_OF_GAMMA, ball=arb.method("rgamma"), steep=True,
               log_size=lambda u: -scipy("gammaln")(u), turning_point=LEAST_GAMMA),
     Operation("loggamma", special.loggamma, lambda _, u: u.apply("polygamma", 0), SPECIAL,

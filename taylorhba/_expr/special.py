@@ -45,6 +45,14 @@ def scipy_function(name: str, place: int | None = None) -> Callable[..., Floats]
     return lambda *args: getattr(_scipy(), name)(*args)[place]
 
 
+def rgamma(u: Floats) -> Floats:
+    """1/gamma. Where that underflows, NumPy's exp computes it, and so raises the usual flag."""
+    value: Floats = _scipy().rgamma(u)
+    if np.count_nonzero(tiny := (value == 0) & (u > 0)):
+        return np.where(tiny, np.exp(-_scipy().gammaln(np.where(tiny, u, 1.0))), value)
+    return value
+
+
 def order_last(name: str) -> Callable[[Floats, Floats], Floats]:
     """A Bessel function of scipy.special, which takes its order first."""
     function = scipy_function(name)

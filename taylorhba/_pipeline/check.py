@@ -160,7 +160,7 @@ def typical_size(problem: Problem) -> float:
 def _typical_sizes(problem: Problem, values: Floats) -> Floats:
     points = problem.box.sample(PROBES, np.random.default_rng(0))
     sampled = problem.model.keep(value_tape)(points.T[:, None], values[..., None])[0]
-    return np.minimum(1.0, typical_sizes(sampled))
+    return np.minimum(problem.unit, typical_sizes(sampled))
 
 
 def exactly_at(problem: Problem, x: Floats) -> list[ExactValue]:

@@ -31,12 +31,21 @@ from .._search.fitting.rounds import RIVAL
 from .._search.fitting.separable import Separable
 from .._search.fitting.symmetry import Symmetries
 from .._search.fitting.twins import ALIKE, are_alike
+from .._search.nearness import OVERFLOWING
 from . import overrun, run
 
 NOWHERE_REAL = (
     "no values were found at which the model is real and finite in every row; check the bounds, "
     "or give an x0 at which it is"
 )
+
+OVERFLOW = (
+    "the fit has reached the end of the range of doubles, and a better one may lie beyond; "
+    "shift or rescale the inputs, as in exp(b*(t - 2000))"
+)
+
+MISFIT = 1e-3
+"""A loss near 0 is checked in units of that which residuals of this share of the data give."""
 
 SAME_LOSS = 1e-9
 """A fit that meets the constraints is the best if its loss is this close to the best of all."""
@@ -53,6 +62,8 @@ def fitted(
     """The best fit. If `absolute`, sigma is not scaled to match the residuals."""
     problem, fit = stated.problem, stated.fit
     restricted = bool(problem.model.constraints or problem.box.split or problem.box.integer.any())
+    unit = fit.loss.total(MISFIT * fit.data.response * fit.data.precision)
+    problem = replace(problem, unit=min(unit or 1.0, 1.0))
     general = not isinstance(settings.method, Auto)
     if digits is not None or gap is not None or restricted or general:
         problem = with_breaks_in_view(problem)
@@ -135,6 +146,8 @@ def _search(
             if not len(found.funl) or (other.funl[:1] < found.funl[0] * (1 - SAME_LOSS)).any():
                 return other
             found = replace(found, ending=other.ending, doubts=())
+    if len(found.funl) and not stated.fit.largest_value(found.xl[0]) < OVERFLOWING:
+        found = replace(found, doubts=(*found.doubts, OVERFLOW))
     return replace(found, xl=found.xl[:, presolved.free])
 
 

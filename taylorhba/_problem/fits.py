@@ -13,7 +13,7 @@ from .._core.arrays import Floats, Ints
 from .._eval.formula import Formula
 from .._eval.rows import BLOCK
 from .._expr.derivative import derivative
-from .._expr.graph import Node, flatten, unflatten
+from .._expr.graph import Node, flatten, unflatten, walk
 from .losses import Loss
 
 
@@ -106,3 +106,10 @@ class Fit(NamedTuple):
         """The loss at a point; inf where the curve is not real in some row."""
         total = self.loss.total(self.curve.residuals(x, self.data))
         return total if total < np.inf else np.inf
+
+    def largest_value(self, x: Floats) -> float:
+        """The largest finite number that the curve forms on the way to its values at a point."""
+        curve = self.curve
+        parts = Formula(walk([curve.node]), [*curve.variables, *curve.columns])
+        values = (np.abs(v) for rows in self.data.blocks() for v in parts(*x, *rows.inputs))
+        return max(float(np.max(v, where=v < np.inf, initial=0.0)) for v in values)

@@ -126,6 +126,8 @@ class Problem:
     """The names that were given a value, though they certainly occur nowhere."""
     rows_estimated: bool = False
     """Whether rows were left out of a maximum on the strength of SciPy's special functions."""
+    unit: float = 1.0
+    """A value near 0 is checked in units of the objective's typical size, up to this."""
     sources: tuple[tuple[object, int, int], ...] = ()
     """For each constraint: the text or SymPy relation that states it, or else a name for the rule;
     which of that rule's parts it is; and how many there are."""

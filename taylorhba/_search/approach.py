@@ -6,7 +6,6 @@ values are watched on the straight way there.
 """
 
 from __future__ import annotations
-from .local.active import AIM
 
 import itertools
 from functools import partial
@@ -27,6 +26,7 @@ from .._problem.model import Model
 from . import archive
 from .constrained.elimination import reduced, reduced_evaluator
 from .evaluator import Evaluator, all_precise, diverges, typical_sizes
+from .local.active import AIM
 from .nearness import AT_BREAK, Hazard, is_near, is_small, least_near
 
 RUNGS = (32, 64, 128, 256, 512)
@@ -83,17 +83,20 @@ def approach(evaluator: Evaluator, x: Floats, value: float) -> Approach | None:
     return min((f for f in falls if f.value < cutoff), key=lambda f: f.value, default=None)
 
 
-def rises_towards_singularities(evaluator: Evaluator, x: Floats) -> bool:
-    """Whether x is a minimum in its own right, though it lies close to singularities.
+def is_minimum_beside(evaluator: Evaluator, x: Floats) -> bool | None:
+    """Whether x is a minimum in its own right, and not on its way into the singularities beside it.
 
-    The straight way tells that only if it cannot leave a kink, an edge or an inequality behind.
+    None if the straight ways cannot tell, as when they may leave a kink or an inequality behind.
     """
+    ways = [way.values for way in _ways(evaluator, x)] if is_small(evaluator) else []
+    whole = (values for values in ways if len(values) > len(RUNGS))
+    if any(all(a > b for a, b in itertools.pairwise(values[:3])) for values in whole):
+        return False
     is_smooth = all(kind_of(n) in (None, Break.SINGULARITY) for n in evaluator.model.moving)
     active = evaluator.raw(x[None])[1:, 0] >= -AT_BREAK * evaluator.typical[1:]
-    if not (is_small(evaluator) and is_smooth) or (active & ~evaluator.equalities).any():
-        return False
-    ways = _ways(evaluator, x)
-    return bool(ways) and all(len(v) > 1 and min(v[1:]) > v[0] for _, v in ways)
+    if not (ways and is_smooth) or (active & ~evaluator.equalities).any():
+        return None
+    return all(len(values) > 1 and min(values[1:]) > values[0] for values in ways) or None
 
 
 def _fall(evaluator: Evaluator, way: _Way) -> Approach:
@@ -151,10 +154,6 @@ def _program(nodes: tuple[Node, ...], model: Model) -> tuple[Precise, Tape]:
     )
 
 
-def _parameters(evaluator: Evaluator) -> list[Mpf]:
-    return [context().mpf(repr(value)) for value in evaluator.parameters.tolist()]
-
-
 def _common_zero(
     evaluator: Evaluator, x: Floats, switches: tuple[Node, ...], held: Ints
 ) -> list[Mpf] | None:
@@ -169,7 +168,7 @@ def _common_zero(
     (lo,), (hi,) = box.around(x[None])
     unit = box.unit_at(x) * ((lo < x) & (x < hi))
     with working_bits(BITS) as mp:
-        point, fixed = np.array([*map(mp.mpf, x.tolist())]), _parameters(evaluator)
+        point, fixed = np.array([*map(mp.mpf, x.tolist())]), evaluator.typed_parameters()
         for _ in range(STEPS):
             misses = (np.array(precise([*point, *fixed])) - aims).astype(float)
             jacobian = evaluator.evaluate(slopes, point.astype(float)[None]).reshape(len(nodes), -1)
@@ -190,7 +189,7 @@ def _rows(evaluator: Evaluator, x: Floats, target: list[Mpf], halvings: int) -> 
         point = [t + mp.ldexp(start - t, -halvings) for start, t in zip(x, target, strict=True)]
 
     def inputs() -> list[Mpf]:
-        return [*map(context().mpf, point), *_parameters(evaluator)]
+        return [*map(context().mpf, point), *evaluator.typed_parameters()]
 
     program = evaluator.model.keep(all_precise)
     return np.array(program.settled(inputs, 53, MAX_LOST_BITS, expected=BITS)[0])

@@ -20,9 +20,8 @@ from .._problem.structure import Block, blocks_of, combinations
 from .auto import Auto
 from .discrete.finishing import finish_any
 from .evaluator import FEASIBLE, Candidates, Evaluator, Mapper, Method
-from .logarithms import with_sums_of_logarithms
+from .restating import restated
 from .single import Optima, solve_singles
-from .units import with_logarithmic_constraints
 
 SEARCH_PANELS = 48
 """Panels that a search may split on one line before it makes do with samples (tuned)."""
@@ -106,7 +105,7 @@ def _start(
         box = problem.box.part(variables)
         x0 = None if settings.x0 is None else settings.x0[variables]
         evaluator = Evaluator(model, box, problem.values, quick, settings.mapper)
-        evaluators.append(with_logarithmic_constraints(with_sums_of_logarithms(evaluator)))
+        evaluators.append(restated(evaluator))
         runs.append(settings.method.search(evaluators[-1], x0, settings.effort, rng))
     return evaluators, runs
 

@@ -165,14 +165,16 @@ class Evaluator:
         return self.exactly(x).astype(float)
 
     def exactly(self, x: Floats) -> Floats:
-        """The objective and then each constraint at one point, as an array of mpmath's numbers.
-        A parameter is taken to be the decimal that it prints as, like one that is typed.
-        """
+        """The objective and then each constraint at one point, as an array of mpmath's numbers."""
 
         def point() -> list[Mpf]:
-            return [*map(context().mpf, [*x, *map(repr, self.parameters.tolist())])]
+            return [*map(context().mpf, x), *self.typed_parameters()]
 
         return np.array(self.model.keep(all_precise).accurate(point), dtype=object)
+
+    def typed_parameters(self) -> list[Mpf]:
+        """Each parameter as the decimal that it prints as, at the mpmath precision in force."""
+        return [context().mpf(repr(value)) for value in self.parameters.tolist()]
 
     def enclosure(self, tape: Tape, lo: Floats | None = None, hi: Floats | None = None) -> Floats:
         """The range of each output, shaped (output, 2), on a box that by default is the whole."""

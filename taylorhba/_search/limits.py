@@ -16,7 +16,7 @@ from .._line.from_problem import ranges_of
 from .._line.tally import Tally
 from .._line.task import RESOLUTION
 from . import archive
-from .approach import rises_towards_singularities
+from .approach import is_minimum_beside
 from .constrained.elimination import reduced, reduced_evaluator
 from .edges import slid
 from .escape import FAR, MOST_AXES
@@ -68,10 +68,11 @@ def after_line_solves(evaluator: Evaluator, optima: Optima) -> Optima:
         )
     if optima.attained[0] and is_beside_a_hole(evaluator, optima.x[0]):
         x, value = optima.x[0], optima.fun[0]
-        undefined = is_small(evaluator) and _is_undefined(evaluator, x)
-        limit = creeping or is_cornered(evaluator, x)
-        limit = limit or (undefined and _is_approached(evaluator, x, value, evaluator))
-        optima.attained[0] = not limit or rises_towards_singularities(evaluator, x)
+        if (attained := is_minimum_beside(evaluator, x)) is None:
+            undefined = is_small(evaluator) and _is_undefined(evaluator, x)
+            limit = creeping or is_cornered(evaluator, x)
+            attained = not (limit or (undefined and _is_approached(evaluator, x, value, evaluator)))
+        optima.attained[0] = attained
     return optima
 
 

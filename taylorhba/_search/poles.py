@@ -24,6 +24,7 @@ from .._expr.operations import operation_of
 from .._expr.pieces import broken_among, domain_constraints, kind_of, switches_of
 from .._line.limits import DIVERGING
 from .._problem.model import Model, value_tape
+from .beyond import fall_ends
 from .constrained.elimination import reduced, reduced_evaluator
 from .evaluator import Evaluator, diverges, typical_sizes
 
@@ -298,7 +299,10 @@ def _is_confirmed(evaluator: Evaluator, path: _Paths, chosen: tuple[int, ...]) -
         return False
     if _falls_by_chance(evaluator, path, chosen):
         return False
-    return diverges([evaluator.precisely(x) for x in path.x])
+    if not diverges([evaluator.precisely(x) for x in path.x]):
+        return False
+    switch, _ = evaluator.model.keep(_targets).pairs[chosen[int(path.which)]]
+    return not fall_ends(evaluator, path.x[-1], switch, float(np.sign(path.level)))
 
 
 def _falls_by_chance(evaluator: Evaluator, path: _Paths, chosen: tuple[int, ...]) -> bool:

@@ -219,3 +219,21 @@ def test_a_callback_stops_it():
 def test_bad_input(model, data, options, message):
     with pytest.raises(th.TaylorHBAError, match=message):
         th.fit(model, data, **options)
+
+
+def test_a_fit_that_overflow_stops_is_no_success():
+    t = np.arange(2010, 2021.0)
+    data = {"t": t, "y": 100 * np.exp(0.5 * (t - 2010))}
+    found = th.fit("y = a*exp(b*t)", data)
+    assert found.status is th.Status.INACCURATE
+    assert "shift" in found.message
+    assert th.fit("y = a*exp(b*(t - 2010))", data).x == pytest.approx([100, 0.5])
+
+
+@pytest.mark.parametrize("unit", [1, 1e-3, 1e-9])
+def test_a_loss_that_rounding_spoils_is_no_success_in_any_unit(unit):
+    u = np.linspace(0, 1, 40)
+    y = unit * np.round(3 + 2 * u - 3 * u * u + 0.01 * np.sin(np.arange(40.0) ** 2), 3)
+    found = th.fit("y = a + b*t + c*t^2", {"t": 1.7e9 + 3600 * u, "y": y})
+    least = np.sum((np.polyval(np.polyfit(u, y, 2), u) - y) ** 2)
+    assert not found.success or found.fun == pytest.approx(least, rel=1e-6, abs=0)

@@ -184,3 +184,30 @@ def test_a_constant_that_overflows_on_the_way(constant, value):
 def test_the_logarithm_of_a_large_factorial_in_a_system():
     found = th.roots(["x - y + log(1000!)", "x + y"], (-9000, 9000))
     assert found.x[0, 1] == pytest.approx(math.lgamma(1001) / 2)
+
+
+@pytest.mark.parametrize(
+    ("rule", "least"),
+    [
+        ("100^n/n! <= 1e-16", 304),
+        ("50^n/n! <= 1e-30", 192),
+        ("10^n/n! <= 1e-400", 357),
+        ("0.99999^n <= 1e-13", 2993346),
+        ("0.99999^n <= p", 2072317),
+        ("0.1^n <= 1e-20", 20),
+    ],
+)
+def test_the_first_whole_number_below_a_small_threshold(rule, least):
+    result = th.minimize("n", (1, inf), integers=True, constraints=rule, parameters={"p": 1e-9})
+    assert (result.success, result.fun) == (True, least)
+
+
+@pytest.mark.parametrize("step", ["floor(log10(1000))", "floor(log(n)/log(10))"])
+def test_a_step_of_constants_that_doubles_put_on_the_wrong_side(step):
+    result = th.minimize(f"(x - {step})^2 + (x - y)^2", (-9, 9), parameters={"n": 1000})
+    assert result.x == pytest.approx([3, 3])
+
+
+@pytest.mark.parametrize("power", [-3, 3, 320])
+def test_the_logarithm_of_a_power_of_its_base_is_whole(power):
+    assert th.roots(f"x - floor(log10(1e{power}))", (-inf, inf)).x.tolist() == [power]

@@ -280,3 +280,39 @@ def test_a_search_whose_last_checks_the_time_cuts_short_is_no_success(monkeypatc
 
     monkeypatch.setattr(finish, "_examined", slowly)
     assert th.minimize("exp(x*y) + x^2", (-1, 1)).status is th.Status.TIME_LIMIT
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "scale", "least"),
+    [
+        ("sum(log(s) - log(k) - (k - 1)*log(y) + y^k/s)", 0.1, -5.326795),
+        ("-sum(log(y^(k - 1)*exp(-y/s)/(gamma(k)*s^k)))", 1e-6, -62.765069),
+    ],
+)
+def test_a_likelihood_that_turns_up_far_beyond_doubles_is_bounded(likelihood, scale, least):
+    data = {"y": scale * np.array([1.2, 2.5, 0.7, 3.1, 1.9])}
+    result = th.minimize(likelihood, (0, "oo"), parameters=data)
+    assert (result.success, result.fun) == (True, pytest.approx(least, abs=1e-6))
+
+
+def test_a_fall_of_a_hundred_decades_has_its_minimum():
+    result = th.minimize("log(s) + 0.01^k/s", {"k": (1, 50), "s": (0, 1)})
+    assert result.fun == pytest.approx(1 + 50 * math.log(0.01))
+
+
+@pytest.mark.parametrize("formula", ["sum(log(s) + (y - a*t - b)^2/s)", "log(s) + (a - 0.1)^2/s"])
+def test_a_likelihood_of_data_that_fit_exactly_is_unbounded(formula):
+    result = th.minimize(formula, (0, 9), parameters={"t": [1, 2, 3], "y": [2.1, 3.2, 4.3]})
+    assert result.status is th.Status.UNBOUNDED
+
+
+@pytest.mark.parametrize(("formula", "limit"), [("x/y + y/x + x + y", 2), ("log(x/y)^2 + x", 0)])
+def test_a_limit_along_a_diagonal_is_not_attained(formula, limit):
+    result = th.minimize(formula, (0, 2))
+    assert (result.fun, result.attained) == (pytest.approx(limit, abs=1e-10), False)
+
+
+def test_a_bound_is_reached_on_a_steep_equality():
+    bounds = {"x": (-50, 50), "z": (-2, 2)}
+    result = th.minimize("x - 1/log(z + 4)", bounds, constraints="2^(x - 1) + z == 1.4e11")
+    assert result.x[1] == -2
