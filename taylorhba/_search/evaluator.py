@@ -227,6 +227,11 @@ class Evaluator:
         return self.box.sample(15, np.random.default_rng(0))
 
     @cached_property
+    def probes_by_decades(self) -> Floats:
+        """As many more, whose sizes are spread evenly over the decades."""
+        return self.box.sample(len(self.probes), np.random.default_rng(0), logarithmic=True)
+
+    @cached_property
     def typical(self) -> Floats:
         """The typical size of the objective, and then of each constraint."""
         # Each worker repeats this, and the count must not depend on the workers.

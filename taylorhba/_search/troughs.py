@@ -27,6 +27,9 @@ FAST = 500.0
 """A search's line resolves about a hundred cycles, so a wave whose argument ranges over more than
 this may have its best trough missed."""
 
+MOST_ALONE = 3
+"""So many of the fast waves are also held one at a time, as another may be slow where x is."""
+
 STEPS = 50
 """Newton steps with the waves held still, and then from the trough."""
 
@@ -64,10 +67,10 @@ def with_lowest_trough(evaluator: Evaluator, found: Candidates) -> Candidates:
         return found
     if evaluator.equalities.any():
         reduction = reduced(evaluator)
-        start = _near_lowest_trough(reduced_evaluator(evaluator), found.x[:1, reduction.kept])
+        start = _starts(reduced_evaluator(evaluator), found.x[:1, reduction.kept])
         start = reduction.within(evaluator, start)
     else:
-        start = _near_lowest_trough(evaluator, found.x[:1])
+        start = _starts(evaluator, found.x[:1])
     if not (len(start) and np.isfinite(start).all()):
         return found
     end = with_true_values(evaluator, descend(evaluator, start, STEPS))
@@ -80,16 +83,20 @@ def fast_waves(evaluator: Evaluator) -> Bools:
     return np.asarray(hi - lo > FAST)
 
 
-def _near_lowest_trough(evaluator: Evaluator, x: Floats) -> Floats:
-    """Starts in the troughs to which the row x leads; none if no wave is fast."""
+def _starts(evaluator: Evaluator, x: Floats) -> Floats:
+    """Starts in the troughs to which the row x leads, with all fast waves held or each alone."""
+    fast = positions(fast_waves(evaluator)).tolist()
+    choices = dict.fromkeys([(*fast,), *((k,) for k in fast[:MOST_ALONE])] if fast else [])
+    return np.concatenate([x[:0], *(_in_troughs(evaluator, x, [*held]) for held in choices)])
+
+
+def _in_troughs(evaluator: Evaluator, x: Floats, held: list[int]) -> Floats:
     nodes, arguments = evaluator.model.keep(_waves), evaluator.model.keep(_arguments)
-    if not (fast := fast_waves(evaluator)).any():
-        return x[:0]
-    waves = tuple(node for node, chosen in zip(nodes, fast, strict=True) if chosen)
+    waves = tuple(nodes[k] for k in held)
     model, tape = evaluator.model.keep(partial(_held_still, waves), ("held still", waves))
     parameters = np.append(evaluator.parameters, evaluator.evaluate(tape, x))
     end = descend(replace(evaluator, model=model, parameters=parameters), x, STEPS).x
-    phases = evaluator.evaluate(arguments, end + np.append(0, SHARES)[:, None] * (x - end))[fast]
+    phases = evaluator.evaluate(arguments, end + np.append(0, SHARES)[:, None] * (x - end))[held]
     changes = np.abs(phases[:, 1:] - phases[:, :1])
     # Each wave's rate is taken from the longest way over which it turns by less than a radian.
     short = (changes < 1).argmax(axis=1)

@@ -3,6 +3,7 @@
 import math
 from math import inf
 
+import mpmath
 import pytest
 
 import taylorhba as th
@@ -211,3 +212,9 @@ def test_a_step_of_constants_that_doubles_put_on_the_wrong_side(step):
 @pytest.mark.parametrize("power", [-3, 3, 320])
 def test_the_logarithm_of_a_power_of_its_base_is_whole(power):
     assert th.roots(f"x - floor(log10(1e{power}))", (-inf, inf)).x.tolist() == [power]
+
+
+def test_a_kink_whose_argument_is_huge_in_most_of_the_box_is_still_sharpened():
+    result = th.minimize("abs(exp(x) + y) + (x - 3)^2 + y^2", {"x": (0, 500), "y": (-5, 5)})
+    x = 3 - float(mpmath.lambertw(math.exp(3) / 2))
+    assert result.x == pytest.approx([x, -0.5], abs=1e-7)

@@ -316,3 +316,9 @@ def test_a_bound_is_reached_on_a_steep_equality():
     bounds = {"x": (-50, 50), "z": (-2, 2)}
     result = th.minimize("x - 1/log(z + 4)", bounds, constraints="2^(x - 1) + z == 1.4e11")
     assert result.x[1] == -2
+
+
+def test_the_troughs_of_a_chirp_are_followed_beside_another_wave():
+    result = th.minimize("sin(0.8*2^x*y) + sin(1/(0.3*y))", {"x": (0, 2), "y": (0.001, 1000)})
+    last_trough = 1 / (0.3 * math.pi * (2 * math.floor(1 / (0.0006 * math.pi) - 0.75) + 1.5))
+    assert result.fun == pytest.approx(0.8 * last_trough - 1, abs=1e-9)

@@ -33,6 +33,10 @@ SHARPENING = 1e-2
 LAST_ROUNDING = 1e-15
 """How wide a kink is rounded, as a share of its argument's typical size, and how that shrinks."""
 
+MOST_SPREAD = 1e8
+"""That size counts as at most this many times the one at points spread over the decades. Otherwise
+|exp(x) - 3| on (0, 500) would stay rounded off altogether."""
+
 ADJOINT_FROM = 10_000
 """From this many nodes, to build symbolic derivatives takes as long as they would save in several
 thousand steps of a descent (measured)."""
@@ -208,7 +212,11 @@ def kink_sizes(evaluator: Evaluator) -> Floats:
     smooth = evaluator.model.keep(Smooth)
     if not smooth.kinks:
         return np.empty((0, 1))
-    return typical_sizes(evaluator.evaluate(smooth.kink_tape, evaluator.probes))[:, None]
+    points = np.concatenate([evaluator.probes, evaluator.probes_by_decades])
+    values = evaluator.evaluate(smooth.kink_tape, points)
+    even, by_decades = typical_sizes(values.reshape(2 * len(values), -1)).reshape(-1, 2).T
+    sizes: Floats = np.minimum(even, MOST_SPREAD * by_decades)
+    return sizes[:, None]
 
 
 def roundings(evaluator: Evaluator) -> Iterator[Floats]:
