@@ -114,7 +114,7 @@ def evaluate_twice(
         other = apply_operation(mp, node, [close, *disturbed[1:]])
     elif quick and not alike and _hides_a_break(mp, node, args[0], Pair(value, other)):
         other = apply_operation(mp, node, [2 * clean[0] - disturbed[0], *disturbed[1:]])
-    if node.op == "mul" and _lost_its_size(value, other):
+    if node.op in ("mul", "pow", "exp") and _lost_its_size(value, other):
         return Pair(value, 1 / value)  # One of the two is huge, so that no sum can absorb both.
     if not _rounds(mp, node, clean, value) and (alike or operation_of(node).exact):
         return Pair(value, other)
@@ -127,7 +127,7 @@ def evaluate_twice(
 
 
 def _lost_its_size(clean: Mpf, disturbed: Mpf) -> bool:
-    """Whether even the exponent of a product is noise, as that of exp(u**2)*erfc(u) may be."""
+    """Whether even the exponent of a number is noise, as that of exp(u**2)*erfc(u) may be."""
     exponent = int(clean._mpf_[2])
     return abs(exponent) > TOWERING and CLEAR * abs(exponent - disturbed._mpf_[2]) > abs(exponent)
 

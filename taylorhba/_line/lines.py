@@ -94,7 +94,10 @@ class Lines:
         if node in self.function.slots:
             slot: Floats = self.values[self.function.slots.index(node)]
             return slot
-        return self(np.arange(count), np.zeros(count))
+        values = self(np.arange(count), np.zeros(count))
+        for k in positions(~np.isfinite(values)):  # It may have overflowed only on the way.
+            values[k] = self.precisely(k, 0.0)
+        return values
 
     def with_noise(self, rows: Ints, t: Floats, snap: bool = False) -> tuple[Floats, Floats]:
         """The same, with its rounding error; see `rounding.with_noise`."""

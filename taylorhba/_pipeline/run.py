@@ -19,6 +19,7 @@ from .._problem.model import Problem
 from .._problem.presolve import Presolved
 from .._problem.rows import has_rough
 from .._problem.solution import Minimum
+from .._problem.steps import with_exact_steps
 from .._results import ExtremaResult, OptimizeResult, RootsResult
 from .._search.driver import Settings
 from .._search.many_breaks import narrowed, without_cuts
@@ -42,7 +43,7 @@ def minimum(
 ) -> OptimizeResult:
     """The optimum of a problem. With a `gap`, a proof is attempted."""
     stages.begin("search")
-    presolved = Presolved(problem)
+    presolved = Presolved(with_exact_steps(problem, rigorous=True))
     if presolved.fixed:
         settings = _without_fixed_variables(presolved, settings)
     task = suited_task(presolved.problem, settings.task)
@@ -120,6 +121,7 @@ def _without_fixed_variables(presolved: Presolved, settings: Settings) -> Settin
 
 def extrema(problem: Problem, task: Task, digits: int | None, certify: bool) -> ExtremaResult:
     """Every extremum of a problem."""
+    problem = with_exact_steps(problem, rigorous=True)
     if len(problem.labels) > 1:
         from . import systems
 
@@ -142,6 +144,7 @@ def extrema(problem: Problem, task: Task, digits: int | None, certify: bool) -> 
 
 def roots(problem: Problem, task: Task, digits: int | None, certify: bool) -> RootsResult:
     """Every root of an equation, or of a system."""
+    problem = with_exact_steps(problem, rigorous=True)
     if problem.box.integer.any():
         from . import whole_roots
 

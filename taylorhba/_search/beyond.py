@@ -11,20 +11,24 @@ from functools import partial
 
 import numpy as np
 
-from .._core.arrays import Floats, positions
+from .._core.arrays import EPS, Floats
 from .._core.numbers import Mpf
+from .._eval.intervals import enclose, pair
 from .._eval.precise import Precise, context
-from .._eval.rounding import with_noise
+from .._eval.rows import around
 from .._eval.tape import Tape
 from .._expr.graph import Node, dependents, substitute
+from .._expr.operations import operation_of
 from .._expr.reductions import is_reduction, opened
 from .._line.limits import BITS
-from .._line.lines import CERTAIN
 from .evaluator import Evaluator, diverges
+from .local.guards import ZERO
 
 HALVINGS = (500, 1000, 2**25, 2**50, 2**75)
 """The switch is given the values 2**-k, for these k. The first two serve where exp(-1/s) is too
 small even for mpmath at the others."""
+NEAR_ZERO = 64 * EPS
+"""A descent ends within about this share of a point at which a residual vanishes."""
 
 
 def fall_ends(evaluator: Evaluator, x: Floats, switch: Node, sign: float) -> bool:
@@ -32,14 +36,12 @@ def fall_ends(evaluator: Evaluator, x: Floats, switch: Node, sign: float) -> boo
 
     It is False if nothing can be told, as where terms cancel or no node is the switch.
     """
-    model, graph = evaluator.model, switch.graph
-    if any(_has_zero_sum(evaluator, x, node) for node in model.moving if is_reduction(node)):
+    model = evaluator.model
+    if _has_residual_at_zero(evaluator, x):
         return False
-    free = graph.symbol("#switch")
-    changes = dict.fromkeys(_zero_sums(evaluator, x, switch), graph.zero) | {switch: free}
-    program = Precise(
-        [substitute(model.node, changes)], [*model.variables, *model.parameters, free]
-    )
+    free = switch.graph.symbol("#switch")
+    symbols = [*model.variables, *model.parameters, free]
+    program = Precise([substitute(model.node, {switch: free})], symbols)
 
     def inputs(halvings: int) -> list[Mpf]:
         mp = context()
@@ -53,24 +55,21 @@ def fall_ends(evaluator: Evaluator, x: Floats, switch: Node, sign: float) -> boo
     return bool(close > middle or (-np.inf < close < middle and not diverges(values[-3:])))
 
 
-def _zero_sums(evaluator: Evaluator, x: Floats, switch: Node) -> list[Node]:
-    """The sums that are 0 at x but for rounding, as a residual is on which a density collapses."""
-    model = evaluator.model
-    holding = dependents([model.node], [switch])
-    sums = [node for node in model.moving if node.op == "add" and node not in holding]
-    if not sums:
-        return []
-    tape = Tape(sums, model.variables, model.parameters)
-    values, noise = evaluator.evaluate(tape, x[None]), evaluator.noise(x[None], tape)
-    return [sums[k] for k in positions(np.abs(values[:, 0]) <= CERTAIN * noise[:, 0])]
+def _has_residual_at_zero(evaluator: Evaluator, x: Floats) -> bool:
+    """Whether a part of the formula, or of a row of its data, changes sign within rounding of x.
 
-
-def _has_zero_sum(evaluator: Evaluator, x: Floats, reduction: Node) -> bool:
-    """Whether a row of data has such a sum. It cannot be set to 0 there, so nothing can be told."""
-    model, (body, columns) = evaluator.model, opened(reduction)
-    if not (sums := [node for node in dependents([body], columns) if node.op == "add"]):
-        return False
-    tape = Tape(sums, model.variables, model.parameters, [*columns])
-    inputs = x[:, None], evaluator.parameters[:, None], np.array([*columns.values()])
-    values, noise = with_noise(tape, *inputs)
-    return bool(((np.abs(values) <= CERTAIN * noise) & np.isfinite(noise)).any())
+    A density collapses on such a residual. The nearest double would only seem to miss it.
+    """
+    model, fixed = evaluator.model, evaluator.parameters[:, None]
+    reach = NEAR_ZERO * np.abs(x)
+    lo, hi = evaluator.box.project(np.array([x - reach, x + reach]))[..., None]
+    bodies = [opened(node) for node in model.moving if is_reduction(node)]
+    for root, columns in [(model.node, {}), *(each for each in bodies if each[1])]:
+        calls = (node for node in dependents([root], model.variables) if node.args)
+        parts = [node for node in calls if node.op in ("add", "log") or operation_of(node).is_wave]
+        tape = Tape(parts, model.variables, model.parameters, [*columns])
+        data = np.array([around(v)[..., 0].T for v in columns.values()] or np.empty((0, 2, 1)))
+        least, most = enclose(tape, pair(lo, hi), pair(fixed, fixed), data).swapaxes(0, 1)
+        if ((least < -ZERO) & (most > ZERO) & (most - least < np.inf)).any():
+            return True
+    return False

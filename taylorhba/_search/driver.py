@@ -16,6 +16,7 @@ from .._line.task import Task
 from .._problem.model import Model, Problem
 from .._problem.presolve import Presolved
 from .._problem.solution import Ending, Minimum
+from .._problem.steps import with_exact_steps
 from .._problem.structure import Block, blocks_of, combinations
 from .auto import Auto
 from .discrete.finishing import finish_any
@@ -47,6 +48,8 @@ class Settings:
 
 def search(presolved: Presolved, settings: Settings) -> Minimum:
     """The global minimum, as far as a heuristic can tell."""
+    if (settled := with_exact_steps(presolved.problem, rigorous=False)) is not presolved.problem:
+        presolved = Presolved(settled)
     problem, task = presolved.problem, settings.task
     if isinstance(settings.method, Auto):
         singles, spent = solve_singles(problem, task)

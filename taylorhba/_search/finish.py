@@ -13,13 +13,15 @@ from .._core.arrays import EPS, LARGEST, Floats, join, take
 from .._line.pruning import TIE
 from . import archive
 from .approach import approach
-from .escape import along_valley, is_only_approached
+from .escape import FAR, along_valley, is_only_approached
 from .evaluator import Candidates, Evaluator
 from .limits import after_line_solves, lowest_limit, without_false_limits
 from .local.descent import descend
+from .nearness import AT_OPEN_EDGE, Hazard, is_near
 from .poles import falling_pole
 from .refutation.attempt import DESCENT_STEPS, deserves_doubt, refutation
 from .rounding import with_true_values
+from .scales import falls_across_decades
 from .single import Optima
 from .troughs import with_lowest_trough
 
@@ -76,7 +78,7 @@ def _refuted(evaluator: Evaluator, found: Candidates) -> Optima:
             return optima
     best = optima.fun.min(initial=np.inf)
     if best == np.inf:
-        return optima._replace(complete=lowest == np.inf)
+        return optima._replace(complete=optima.complete and lowest == np.inf)
     return _in_doubt(evaluator, optima, max(value - best, best - lowest))
 
 
@@ -101,7 +103,10 @@ def _is_least_possible(evaluator: Evaluator, optima: Optima) -> bool:
 def _examined(evaluator: Evaluator, found: Candidates, may_descend: bool = True) -> Optima:
     """The optima, with true values, and with the pole or the limit that the best one is beside."""
     if (corrected := with_true_values(evaluator, found)) is not found:
-        found = archive.distinct(evaluator, corrected)
+        first, found = found.x[0], archive.distinct(evaluator, corrected)
+        if not len(found.fun) and evaluator.precisely(first) > LARGEST:
+            # The formula has values, but rounding has hidden all that doubles can hold.
+            return Optima(found.x, found.fun, np.empty(0, dtype=bool), complete=False)
     found = _with_zeros(evaluator, take(found, archive.separated(evaluator, found)))
     attained = np.array([_is_attained(evaluator, x) for x in found.x], dtype=bool)
     optima = Optima(found.x, found.fun, attained)
@@ -118,14 +123,39 @@ def _examined(evaluator: Evaluator, found: Candidates, may_descend: bool = True)
         if end.fun.min(initial=np.inf) < optima.fun[0] - TIE * abs(optima.fun[0]):
             again = _examined(evaluator, archive.distinct(evaluator, join([end, found])), False)
             return again if again.fun[0] < optima.fun[0] else optima
-    if optima.attained[0] and (way_out := along_valley(evaluator, optima.x[0], optima.fun[0])):
-        optima = Optima(way_out[0][None], np.array([way_out[1]]), np.array([False]))
-    overflows = optima.attained[0] and not evaluator.box.has_infinite
-    if optima.fun[0] == -np.inf and not overflows:
-        return _unbounded(optima.x[0])
-    if optima.attained[0] and is_only_approached(evaluator, optima.x[0]):
-        optima.attained[0] = False
-    return optima
+    return _followed_outwards(evaluator, optima, found.x[0])
+
+
+def _followed_outwards(evaluator: Evaluator, optima: Optima, start: Floats) -> Optima:
+    """The optima, once the best has been followed to any limit. Its lines ran through `start`."""
+    x, value, attained = optima.x[0], optima.fun[0], optima.attained[0]
+    if value == -np.inf:
+        overflows = attained and not evaluator.box.has_infinite
+        return optima if overflows else _unbounded(x)
+    is_finite = np.isfinite(x).all()
+    if is_finite and (way_out := along_valley(evaluator, x, value)):
+        there, limit = way_out
+        if limit == -np.inf:
+            return _unbounded(there)
+        if attained or limit < value - archive.slack(evaluator, value):
+            return Optima(there[None], np.array([limit]), np.array([False]))
+    if attained:
+        optima.attained[0] = not is_only_approached(evaluator, x)
+        return optima
+    return _unbounded(x) if _is_no_limit(evaluator, x if is_finite else start) else optima
+
+
+def _is_no_limit(evaluator: Evaluator, x: Floats) -> bool:
+    """Whether a search that has crept up to a singularity would go on falling without bound.
+
+    Each fall towards the pole may end, and yet the other variables put that end ever further off.
+    """
+    if not is_near(evaluator, x, AT_OPEN_EDGE, Hazard.SINGULARITY):
+        return False
+    if falls_across_decades(evaluator, x):
+        return True
+    is_far = (np.abs(x[evaluator.box.infinite]) > FAR).any()
+    return bool(is_far) and falling_pole(evaluator, x[None], followed=False) is not None
 
 
 def _with_zeros(evaluator: Evaluator, found: Candidates) -> Candidates:

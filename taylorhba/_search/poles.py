@@ -192,10 +192,13 @@ class _Paths(NamedTuple):
     fun: Floats
 
 
-def falling_pole(evaluator: Evaluator, known: Floats | None = None) -> Floats | None:
+def falling_pole(
+    evaluator: Evaluator, known: Floats | None = None, followed: bool = True
+) -> Floats | None:
     """A feasible point next to a pole at which the objective tends to -inf, if one is found.
 
-    The poles nearest to the first of the `known` points are preferred.
+    The poles nearest to the first of the `known` points are preferred. If `followed`, the
+    fall must also go on far beyond the doubles.
     """
     model = evaluator.model
     if (
@@ -205,14 +208,14 @@ def falling_pole(evaluator: Evaluator, known: Floats | None = None) -> Floats | 
         return None
     known = evaluator.probes if known is None else known
     if not evaluator.equalities.any():
-        return _down_the_ladder(evaluator, known)
+        return _down_the_ladder(evaluator, known, followed)
     # Steps that must meet an equality too would aim at poles that do not lie on it.
     reduction = reduced(evaluator)
-    pole = _down_the_ladder(reduced_evaluator(evaluator), known[:, reduction.kept])
+    pole = _down_the_ladder(reduced_evaluator(evaluator), known[:, reduction.kept], followed)
     return None if pole is None else reduction.within(evaluator, pole[None])[0]
 
 
-def _down_the_ladder(evaluator: Evaluator, known: Floats) -> Floats | None:
+def _down_the_ladder(evaluator: Evaluator, known: Floats, followed: bool) -> Floats | None:
     model, box = evaluator.model, evaluator.box
     sizes, chosen = _reachable(evaluator, known)
     work = 2 * len(chosen) * (evaluator.size + len(box.lo) * (len(model.constraints) + len(chosen)))
@@ -240,7 +243,7 @@ def _down_the_ladder(evaluator: Evaluator, known: Floats) -> Floats | None:
             slowing = fall < DIVERGING * (paths.fun[:, -3] - paths.fun[:, -2])
             steepest = np.lexsort((-fall, slowing))
             for k in steepest[ended[steepest]][: len(chosen) * 2]:
-                if _is_confirmed(evaluator, take(paths, k), chosen):
+                if _is_confirmed(evaluator, take(paths, k), chosen, followed):
                     return _closest(evaluator, project, take(paths, [k]))
         points = np.concatenate([paths.x[:, -2:], x[:, None]], axis=1)
         paths = paths._replace(level=level, x=points, fun=np.column_stack([paths.fun[:, -2:], fun]))
@@ -283,7 +286,9 @@ def _is_lost_in_rounding(
     return np.asarray(unplaced | ~(evaluator.noise(x)[0] * CLEAR_FALL < paths.ratio**2 * fall))
 
 
-def _is_confirmed(evaluator: Evaluator, path: _Paths, chosen: tuple[int, ...]) -> bool:
+def _is_confirmed(
+    evaluator: Evaluator, path: _Paths, chosen: tuple[int, ...], followed: bool
+) -> bool:
     """Whether the exact values diverge on one path, and its switch can vanish just beyond."""
     before, reach = np.abs(np.diff(path.x, axis=0))
     if not (reach / evaluator.box.width).max() <= CLOSING * (before / evaluator.box.width).max():
@@ -302,7 +307,7 @@ def _is_confirmed(evaluator: Evaluator, path: _Paths, chosen: tuple[int, ...]) -
     if not diverges([evaluator.precisely(x) for x in path.x]):
         return False
     switch, _ = evaluator.model.keep(_targets).pairs[chosen[int(path.which)]]
-    return not fall_ends(evaluator, path.x[-1], switch, float(np.sign(path.level)))
+    return not (followed and fall_ends(evaluator, path.x[-1], switch, float(np.sign(path.level))))
 
 
 def _falls_by_chance(evaluator: Evaluator, path: _Paths, chosen: tuple[int, ...]) -> bool:

@@ -3,7 +3,6 @@
 - A long product, such as a likelihood, leaves the range of doubles nearly everywhere, and its
   derivatives are costly. Its logarithm becomes a sum of logarithms.
 - No tolerance suits 0.5**n <= 1e-30 at all n. Such a constraint is taken in logarithms.
-- In doubles, floor(log(1000)/log(10)) is 2. A step of constants gets its value from mpmath.
 """
 
 from __future__ import annotations
@@ -11,17 +10,13 @@ from __future__ import annotations
 from dataclasses import replace
 from fractions import Fraction
 
-from .._core.numbers import Mpf
 from .._eval.extended import LONG_PRODUCT
 from .._eval.precise import Precise, context
 from .._eval.tape import Tape
-from .._expr.graph import Node, dependents, rewrite, walk
+from .._expr.graph import Node, dependents, rewrite
 from .._expr.operations import operation_of
-from .._expr.pieces import is_step
 from .._expr.templates import terms_of
-from .._problem.box import LARGEST_WHOLE
 from .._problem.model import Constraint, Model
-from .._problem.rows import roots_of
 from .evaluator import Evaluator
 
 SMALL_LIMIT = 1e-6
@@ -30,12 +25,7 @@ SMALL_LIMIT = 1e-6
 
 def restated(evaluator: Evaluator) -> Evaluator:
     """The evaluator of the same problem, in the form that is searched."""
-    return _with_logarithmic_constraints(_with_sums_of_logarithms(_with_exact_steps(evaluator)))
-
-
-def _exactly(evaluator: Evaluator, nodes: list[Node]) -> list[Mpf]:
-    """Formulas of the parameters alone, in mpmath."""
-    return Precise(nodes, evaluator.model.parameters).accurate(evaluator.typed_parameters)
+    return _with_logarithmic_constraints(_with_sums_of_logarithms(evaluator))
 
 
 def _factors(node: Node) -> list[Node]:
@@ -111,7 +101,8 @@ def _in_logarithms(evaluator: Evaluator, rule: Constraint) -> Constraint:
     terms = terms_of(rule.node, lambda node: node not in moving)
     moving = dependents(terms, model.variables)
     constant = graph.add(term for term in terms if term not in moving)
-    if constant is graph.zero or not abs(limit := _exactly(evaluator, [constant])[0]) > 0:
+    (limit,) = Precise([constant], model.parameters).accurate(evaluator.typed_parameters)
+    if not abs(limit) > 0:
         return rule
     side, needs = 1 if limit < 0 else -1, list[Node]()
     sizes = [_expanded_logarithm(side * term, needs) for term in terms if term in moving]
@@ -127,34 +118,9 @@ def _with_logarithmic_constraints(evaluator: Evaluator) -> Evaluator:
     if not model.constraints:
         return evaluator
     rules = [
-        _in_logarithms(evaluator, rule) if size < SMALL_LIMIT and rule.sign != "<" else rule
+        _in_logarithms(evaluator, rule) if size < SMALL_LIMIT else rule
         for rule, size in zip(model.constraints, evaluator.constants, strict=True)
     ]
     if rules == model.constraints:
         return evaluator
     return replace(evaluator, model=Model(model.node, model.variables, model.parameters, rules))
-
-
-def _fixed_steps(model: Model) -> list[Node]:
-    """The steps whose arguments hold no variable."""
-    roots = roots_of(model)
-    moving = dependents(roots, model.variables) if model.constraints else model.moving
-    return [node for node in walk(roots) if node not in moving and is_step(node)]
-
-
-def _with_exact_steps(evaluator: Evaluator) -> Evaluator:
-    model, parameters = evaluator.model, evaluator.parameters
-    if not (steps := model.keep(_fixed_steps)):
-        return evaluator
-    doubles = Tape(steps, model.parameters)(parameters[:, None, None]).ravel()
-    exact = _exactly(evaluator, steps)
-    values = {
-        step: step.graph.number(int(value))
-        for step, value, double in zip(steps, exact, doubles, strict=True)
-        if abs(value - double) > 0 and abs(value) < LARGEST_WHOLE
-    }
-    if not values:
-        return evaluator
-    node, *nodes = rewrite(roots_of(model), replacements=values)
-    rules = [rule._replace(node=g) for rule, g in zip(model.constraints, nodes, strict=True)]
-    return replace(evaluator, model=Model(node, model.variables, model.parameters, rules))

@@ -18,8 +18,9 @@ from .._line.lines import CERTAIN
 from .._problem.model import value_tape
 from . import archive
 from .escape import along_valley
-from .evaluator import Candidates, Evaluator
+from .evaluator import FEASIBLE, Candidates, Evaluator, diverges
 from .local.constrained import MOST_STEPS, constrained_descents
+from .nearness import least_near
 from .tightening import within
 
 # All of these are tuned.
@@ -166,6 +167,25 @@ def _tiny_start(evaluator: Evaluator, x: Floats, value: float) -> Floats | None:
         return None
     start: Floats = ladder[best]
     return start if change > CERTAIN * evaluator.noise(ladder[best : best + 2])[0].sum() else None
+
+
+def falls_across_decades(evaluator: Evaluator, x: Floats) -> bool:
+    """Whether the values diverge as the tiny coordinates of x shrink and its huge ones grow."""
+    tiny = _shares(evaluator, x) < TINY_SHARE
+    huge = evaluator.box.infinite & (np.abs(x) > 1 / TINY_SHARE)
+    if not tiny.any():
+        return False
+    least = np.append(np.abs(x[tiny]), 1 / np.abs(x[huge])).min()
+    factors = (10.0**-FARTHEST / least) ** np.linspace(0, 1, 4)
+    ladder = x * factors[:, None] ** np.select([tiny, huge], [1, -1], 0)
+    inside = (evaluator.box.project(ladder) == ladder).all()
+    if not (inside and factors[-1] < 1 and evaluator(ladder[1:2])[0] < evaluator(x[None])[0]):
+        return False
+    # A violation must shrink with the coordinates, or only its tolerance would let them through.
+    rows = np.array([*map(evaluator.exactly, ladder)]).T
+    if (evaluator.violations(rows[1:]) > FEASIBLE * factors * np.abs(x[tiny]).max()).any():
+        return False
+    return diverges([*rows[0, 1:]]) and least_near(evaluator, x, np.abs(x) * tiny) == -np.inf
 
 
 def _in_short_ranges(evaluator: Evaluator, known: Candidates) -> Iterator[Candidates]:

@@ -218,3 +218,39 @@ def test_a_kink_whose_argument_is_huge_in_most_of_the_box_is_still_sharpened():
     result = th.minimize("abs(exp(x) + y) + (x - 3)^2 + y^2", {"x": (0, 500), "y": (-5, 5)})
     x = 3 - float(mpmath.lambertw(math.exp(3) / 2))
     assert result.x == pytest.approx([x, -0.5], abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("step", "values", "outcome"),
+    [
+        ("ceiling(a/b)", {"a": 2.1, "b": 0.7}, 3),
+        ("floor(a/b)", {"a": 0.3, "b": 0.1}, 3),
+        ("Piecewise((1, a + b <= 0.3), (2, True))", {"a": 0.1, "b": 0.2}, 1),
+    ],
+)
+@pytest.mark.parametrize("rest", ["x^2", "x^2 + y^2 + x*y"])
+def test_a_step_of_parameters_is_that_of_the_decimals(step, values, outcome, rest):
+    result = th.minimize(f"{rest} + {step}", (-1, 1), parameters=values, certify=True)
+    assert (result.success, result.fun, result.certificate.proved) == (True, outcome, True)
+
+
+@pytest.mark.parametrize("weight", [1e6, 1e10, 1e12, 1e16])
+@pytest.mark.parametrize("bounds", [(-inf, inf), (-20, 20)])
+def test_a_stiff_term_does_not_hide_the_others_within_constraints(weight, bounds):
+    formula = f"{weight}*(a - 1)^2 + (b - 9)^2 + (c - 6)^2"
+    result = th.minimize(formula, bounds, constraints="a + b + c == 17")
+    assert result.fun == pytest.approx(1 / (2 + 1 / weight), rel=1e-8)
+
+
+def test_the_far_corner_of_two_nearly_parallel_constraints():
+    result = th.maximize("y", (0, inf), constraints=["y <= 0.999999*x + 1", "x <= y"])
+    assert result.fun == pytest.approx(1e6)
+
+
+def test_a_strict_limit_below_the_doubles():
+    assert th.minimize("n", (0, inf), constraints="0.1^n < 1e-320", integers=True).fun == 321
+
+
+def test_a_constant_term_that_overflows_on_the_way_in_one_variable():
+    result = th.maximize("log(binomial(2000, 1000)) + 1000*log(p*(1 - p))", (0, 1))
+    assert result.fun == pytest.approx(math.log(math.comb(2000, 1000) / 4**1000))

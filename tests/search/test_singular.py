@@ -322,3 +322,21 @@ def test_the_troughs_of_a_chirp_are_followed_beside_another_wave():
     result = th.minimize("sin(0.8*2^x*y) + sin(1/(0.3*y))", {"x": (0, 2), "y": (0.001, 1000)})
     last_trough = 1 / (0.3 * math.pi * (2 * math.floor(1 / (0.0006 * math.pi) - 0.75) + 1.5))
     assert result.fun == pytest.approx(0.8 * last_trough - 1, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("formula", "bounds", "constraints"),
+    [
+        ("log(s) + cos(m)^2/(2*s^2)", (0, 3), ()),
+        ("log(s) + 1/(m*s)", (0, "oo"), ()),
+        ("log(s) + (1/m)^2/(2*s^2)", (0, "oo"), ()),
+        ("log(x) + y/x", (0, 1), "y >= x"),
+    ],
+)
+def test_a_fall_that_the_other_variables_keep_going_is_unbounded(formula, bounds, constraints):
+    assert th.minimize(formula, bounds, constraints=constraints).status is th.Status.UNBOUNDED
+
+
+def test_a_power_whose_exponent_is_all_noise_far_out():
+    result = th.maximize("2^(x - x) + log(atan(atan(exp(x))))", (1, "oo"))
+    assert result.fun == pytest.approx(1 + math.log(math.atan(math.pi / 2)))

@@ -30,6 +30,7 @@ from ..tightening import tightened
 from ..trend import trend_bottom
 from ..wells import well_centres
 from .hops import Hops, degree_of
+from .polish import polished
 from .violation import violation_of
 
 # All of these are tuned.
@@ -84,6 +85,9 @@ def constrained_rounds(
         independent = search.descend(starts)
         yield search.known.candidates
         if stopping.is_done(search.known, independent):
+            known = search.known.candidates
+            if (better := polished(evaluator, known, search.floor)) is not known:
+                yield better
             return
         starts = search.next_starts()
 
