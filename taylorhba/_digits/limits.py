@@ -9,7 +9,7 @@ from .._core.numbers import Mpf
 from .._eval.precise import context
 from .._expr.graph import Node
 from .point import Point, spread_of
-from .reals import Estimate, Real, Undecided, between
+from .reals import WORD, Estimate, Real, Undecided, between, whole_words
 
 FIRST_DEPTH = 8
 """The first samples lie 2**-8 of the way from the end."""
@@ -40,8 +40,10 @@ def limit(node: Node, point: Point, inside: Real) -> Real:
 
     def sample(depth: int, bits: int) -> Mpf:
         there, smooth = near(depth)
+        if not end.infinite and end.sign:
+            # With fewer bits, both runs may fall on the wrong side of a pole, and agree there.
+            there[smooth].estimate(whole_words(bits + depth + WORD))
         return there[smooth].to(bits)
-
     def spread(depth: int) -> int:
         """Only those parts of the formula count whose size has settled."""
         before, after = (there.sizes([smooth]) for there, smooth in map(near, (depth // 2, depth)))

@@ -129,3 +129,10 @@ def test_the_digits_of_a_pole_take_limited_work():
     found = th.maximize("exp(1/x) + airyai(x/100)", (-0.01, 0.01), digits=40)
     assert found.status is th.Status.UNBOUNDED
     assert found.x[0] == 0
+
+
+def test_the_limits_of_a_saturating_function_keep_to_their_sides_of_each_pole():
+    formula = "(1 - 0.3*x)^2 + erfc(tan((x - 2)^2))"
+    rough, fine = (th.extrema(formula, (-3, 4), digits=digits) for digits in (None, 40))
+    assert fine.success
+    assert [float(e.value) for e in fine.maxima] == pytest.approx([e.value for e in rough.maxima])
