@@ -44,6 +44,7 @@ def limit(node: Node, point: Point, inside: Real) -> Real:
             # With fewer bits, both runs may fall on the wrong side of a pole, and agree there.
             there[smooth].estimate(whole_words(bits + depth + WORD))
         return there[smooth].to(bits)
+
     def spread(depth: int) -> int:
         """Only those parts of the formula count whose size has settled."""
         before, after = (there.sizes([smooth]) for there, smooth in map(near, (depth // 2, depth)))

@@ -40,6 +40,9 @@ SAME_DECAY = 1e-4
 """Differences follow a power law if their ratios agree to these shares. The second is strict, since
 a small term that diverges could hide behind one that converges."""
 
+HIDING = 1.0
+"""Behind a last difference this large, even a pole of ordinary strength may pass that test."""
+
 BITS = 120
 """Twice those of a double and more, as extrapolation takes differences of differences."""
 
@@ -155,8 +158,9 @@ def _closely(end: float, inside: float) -> Floats:
 def _follows_power_law(values: list[Mpf]) -> bool:
     with working_bits(BITS):
         first, second, third = (b - a for a, b in itertools.pairwise(values))
-        allowed = SAME_GROWTH if abs(third) >= DIVERGING * abs(second) else SAME_DECAY
-        return bool(abs(third * first - second**2) <= allowed * second**2)
+        grows = abs(third) >= DIVERGING * abs(second)
+        fits = abs(third * first - second**2) <= (SAME_GROWTH if grows else SAME_DECAY) * second**2
+        return bool(fits and (grows or abs(third) < HIDING))
 
 
 def _singular_point(lines: Lines, row: int, near: float, room: float) -> Mpf | None:

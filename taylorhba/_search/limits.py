@@ -11,6 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.arrays import Floats, join, take
+from .._core.numbers import Mpf
+from .._eval.precise import context
 from .._line.candidates import Ranges
 from .._line.from_problem import ranges_of
 from .._line.tally import Tally
@@ -20,7 +22,7 @@ from .approach import is_minimum_beside
 from .constrained.elimination import reduced, reduced_evaluator
 from .edges import slid
 from .escape import FAR, MOST_AXES
-from .evaluator import Candidates, Evaluator
+from .evaluator import Candidates, Evaluator, all_precise
 from .local.guards import ZERO
 from .nearness import (
     AT_BREAK,
@@ -43,6 +45,9 @@ its place. That lets through 1/log(t), and even 1/log(-log(t))."""
 
 CENTRED = 0.01
 """A value is rounding error if it is below this share of those a thousand last places away."""
+
+SPOILT = 1e-6
+"""A limit is in doubt if rounding its place changes it by this share, a proof's usual gap."""
 
 MOST_PASSES = 3
 CHECK_PANELS = 20_000
@@ -72,8 +77,22 @@ def after_line_solves(evaluator: Evaluator, optima: Optima) -> Optima:
             undefined = is_small(evaluator) and _is_undefined(evaluator, x)
             limit = creeping or is_cornered(evaluator, x)
             attained = not (limit or (undefined and _is_approached(evaluator, x, value, evaluator)))
+            if not attained and _is_spoilt_by_rounding(evaluator, x, value):
+                optima = optima._replace(complete=False)
         optima.attained[0] = attained
     return optima
+
+
+def _is_spoilt_by_rounding(evaluator: Evaluator, x: Floats, value: float) -> bool:
+    """Whether the decimal point that x stands for is clearly lower, as beside (x - 0.1)**2/y."""
+    size = max(abs(value), min(evaluator.typical[0], 1))
+    program, mp = evaluator.model.keep(all_precise), context()
+
+    def typed() -> list[Mpf]:
+        return [*(mp.mpf(f"{v:.15g}") for v in x.tolist()), *evaluator.typed_parameters()]
+
+    there, *rules = program.accurate(typed)
+    return bool(there < value - SPOILT * size and all(rule <= 0 for rule in rules))
 
 
 def lowest_limit(evaluator: Evaluator, optima: Optima, iterations: int) -> Optima:

@@ -468,3 +468,8 @@ def test_a_step_between_two_rungs_on_the_way_to_infinity():
 def test_a_step_between_two_samples_of_a_panel():
     found = th.extrema("-x - exp(-(x/3)^15*(x/2.9)^15*(x/3.1)^15*(x/3.05)^15)", (0, 5000))
     assert len(found.minima) == 2
+
+
+def test_poles_that_a_steep_term_hides_are_no_jumps():
+    found = th.extrema("tan(abs(x))/(1 + tanh(1)^2) + 2^x + log(x)", (0, 100))
+    assert (found.success, found.maxima.x.tolist(), len(found.minima)) == (True, [100], 0)

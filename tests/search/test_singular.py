@@ -340,3 +340,16 @@ def test_a_fall_that_the_other_variables_keep_going_is_unbounded(formula, bounds
 def test_a_power_whose_exponent_is_all_noise_far_out():
     result = th.maximize("2^(x - x) + log(atan(atan(exp(x))))", (1, "oo"))
     assert result.fun == pytest.approx(1 + math.log(math.atan(math.pi / 2)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_crease_of_a_product_does_not_hide_the_other(seed):
+    bounds = {"x": (-0.01, 0.01), "y": (-10, 10)}
+    result = th.minimize("x^3 + Abs((y + (x - 0.25))*x)", bounds, rng=seed)
+    assert result.fun == pytest.approx(-1e-6)
+
+
+def test_a_limit_that_the_rounding_of_its_place_spoils_is_no_success():
+    formula = "exp(log(sqrt(y))/(1 + (5 - 1.5*x)^2)) + ((2.7 - 1.5*x)^2 + (0.01*y)^2)*4/y"
+    result = th.minimize(formula, {"x": (-10, 10), "y": (-0.01, 0.01)})
+    assert not result.success or result.fun == pytest.approx(0, abs=1e-9)

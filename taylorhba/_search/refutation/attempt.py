@@ -7,14 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Floats, join, take
+from ..._eval.tape import Tape
+from ..._expr.factors import factors_of
+from ..._expr.graph import Node
+from ..._problem.model import Model
 from .. import archive
 from ..constrained.elimination import reduced, reduced_evaluator
 from ..constrained.hops import degree_of
 from ..edges import along_edges
-from ..evaluator import Candidates, Evaluator
+from ..evaluator import Candidates, Evaluator, typical_sizes
+from ..floor import Floor
 from ..local.descent import descend
 from ..local.guards import ZERO
-from ..nearness import Hazard, hazards_of, is_near, is_small
+from ..nearness import AT_BREAK, Hazard, hazards_of, is_near, is_small
 from ..rounding import with_true_values
 from .branching import leading, open_boxes
 from .incumbent import Incumbent
@@ -49,6 +54,8 @@ def deserves_doubt(evaluator: Evaluator, known: Floats) -> bool:
         return False
     if model.constraints:
         return model.keep(degree_of) == np.inf
+    if len(known) and _is_on_a_branching_kink(evaluator, known[0]):
+        return True
     tape, kinds = model.keep(hazards_of)
     if not tape.count:
         return False
@@ -65,6 +72,22 @@ def deserves_doubt(evaluator: Evaluator, known: Floats) -> bool:
     if not len(known) or evaluator.lower_bound == -np.inf:
         return True
     return is_near(evaluator, known[0], NEAR_SINGULARITY, Hazard.SINGULARITY)
+
+
+def _branching_kinks(model: Model) -> list[Node]:
+    kinks = (node.args[0] for node in model.broken if node.op == "abs")
+    return [u for u in kinks if len(factors_of(u, model.moving).vanishing) > 1]
+
+
+def _is_on_a_branching_kink(evaluator: Evaluator, x: Floats) -> bool:
+    """Whether x is on a kink like that of |u*v|, whose one crease can hide the other."""
+    model = evaluator.model
+    if not (kinks := model.keep(_branching_kinks)):
+        return False
+    tape = Tape(kinks, model.variables, model.parameters)
+    values = evaluator.evaluate(tape, np.concatenate([x[None], evaluator.probes]))
+    is_on = (np.abs(values[:, 0]) <= AT_BREAK * typical_sizes(values[:, 1:])).any()
+    return bool(is_on) and not Floor(evaluator).is_met(x, evaluator(x[None])[0])
 
 
 class Refutation(NamedTuple):
