@@ -172,11 +172,11 @@ def at_breakpoints(lines: Lines, rows: Ints, t: Floats, inside: Floats) -> Value
         lost[k], value[k] = lines.tally.mpmath.exhausted, np.nan
         if not lost[k]:
             form, _ = _on_breaks(lines, rows[k], t[k], suspects[:, k])
-            value[k], error[k] = _with_variation(form, rows[k], t[k])
+            value[k], error[k] = with_variation(form, rows[k], t[k])
     return Values(value, error, lost)
 
 
-def _with_variation(lines: Lines, row: int, t: float) -> tuple[float, float]:
+def with_variation(lines: Lines, row: int, t: float) -> tuple[float, float]:
     """The value in mpmath, and the error that the rounding of t may cause in it."""
     here, *around = (lines.precisely(row, t, side * RESOLUTION * t) for side in (0, -1, 1))
     around = [each for each in around if context().isfinite(each)] or [here]

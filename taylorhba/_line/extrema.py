@@ -13,9 +13,10 @@ import numpy as np
 
 from .._core.arrays import EPS, Bools, Floats, Ints, join, positions, take
 from .candidates import Chain, Direction, Monotonicity, Ranges, Role, chain_of, with_directions
-from .domain import NEARBY, Values, at_breakpoints, may_have_pole
+from .domain import NEARBY, Values, at_breakpoints, may_have_pole, with_variation
 from .limits import bounded_limits, one_sided
 from .lines import CERTAIN, Lines
+from .sampling import NOISY
 from .segments import Segments
 from .task import FARTHEST, NO_INTS, NO_STRETCHES, RESOLUTION, Stretches, Task
 
@@ -245,7 +246,13 @@ def _values(
     for k in positions(doubtful):
         source, row = (lines, line[k]) if point[k] else (smooth, segment[k])
         lost[k] = lines.tally.mpmath.exhausted
-        value[k] = np.nan if lost[k] else source.corrected(row, x[k], error[k])
+        is_rough = NOISY * abs(value[k]) < error[k] < abs(value[k]) and np.isfinite(x[k])
+        if lost[k]:
+            value[k] = np.nan
+        elif is_rough and not is_root[k]:  # So large an error would hide a jump.
+            value[k], error[k] = with_variation(source, row, x[k])
+        else:
+            value[k] = source.corrected(row, x[k], error[k])
     # The noise takes a whole number to be exact, but a breakpoint may have been rounded to one.
     if len(whole := positions((x == np.rint(x)) & (x != 0) & ~(point | is_root | on_bound))):
         beside = smooth(segment[whole], np.nextafter(x[whole], inside[whole]))

@@ -258,6 +258,15 @@ class Function:
         return depths_of(self.moving)
 
     @cached
+    def wavy_depths(self) -> Tape | None:
+        """The factors of depths that hold a wave, and then those depths; None if there is none."""
+        signed = [depth.args[0] for depth in self.depths if depth.op == "abs" and self.waves]
+        moving = dependents(signed, [self.t])
+        pairs = [(factor, u) for u in signed for factor in factors_of(u, moving).vanishing]
+        pairs = [pair for pair in pairs if dependents(pair[:1], self.waves)]
+        return self.tape_of([pair[k] for k in (0, 1) for pair in pairs]) if pairs else None
+
+    @cached
     def row_depths(self) -> RowDepths | None:
         """The same within its sums over data and its integrals, if it has any."""
         has_rows = any(map(is_reduction, self.moving))

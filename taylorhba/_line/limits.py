@@ -13,6 +13,7 @@ from .._core.arrays import Floats, Ints, positions
 from .._core.numbers import Mpf
 from .._eval.precise import context, working_bits
 from .._expr.graph import substitute
+from .._expr.templates import terms_of
 from .domain import NEARBY
 from .lines import CERTAIN, Lines
 from .refinement import precise_root
@@ -42,6 +43,9 @@ a small term that diverges could hide behind one that converges."""
 
 HIDING = 1.0
 """Behind a last difference this large, even a pole of ordinary strength may pass that test."""
+
+ABSORBING = 1e15
+"""A limit this large may hide the pole of a logarithm, so the terms with breaks are asked alone."""
 
 BITS = 120
 """Twice those of a double and more, as extrapolation takes differences of differences."""
@@ -122,6 +126,15 @@ def one_sided(lines: Lines, rows: Ints, end: Floats, inside: Floats) -> tuple[Fl
 def bounded_limits(lines: Lines, rows: Ints, end: Floats, inside: Floats) -> tuple[Floats, Floats]:
     """The same, with each finite limit kept within an enclosure, as extrapolation may overshoot."""
     limit, error = one_sided(lines, rows, end, inside)
+    if len(ask := positions(np.isfinite(limit + end) & (np.abs(limit) > ABSORBING))):
+        function = lines.function
+        terms = terms_of(function.node)
+        broken = [term for term in terms if not function.sibling(term).is_entire]
+        if 0 < len(broken) < len(terms):
+            part = lines.of(function.sibling(function.node.graph.add(broken)))
+            own, spread = one_sided(part, rows[ask], end[ask], inside[ask])
+            poles = np.isinf(own) & np.isfinite(spread)
+            limit[ask[poles]], error[ask[poles]] = own[poles], 0.0
     if len(ask := positions(np.isfinite(limit) & (limit != 0))):
         outside = end + np.sign(end - inside) * NEARBY * np.abs(end)
         low, high = lines.enclose(rows[ask], *np.sort([outside, inside], axis=0)[:, ask])[0]

@@ -89,8 +89,22 @@ def lowest(lines: Lines, ranges: Ranges, task: Task) -> Lowest:
             stand_ins += [again, more]
             found.append(_plunging(lines, _beside(join(breakpoints), unresolved), best, task))
             unresolved = take(unresolved, best[unresolved.row] > -np.inf)
-    minima = _with_stand_ins(join(found), join(stand_ins), len(every))
+    minima = _within_enclosures(lines, _with_stand_ins(join(found), join(stand_ins), len(every)))
     return Lowest(take(minima, ~np.isnan(offset[minima.row])), offset, unresolved)
+
+
+def _within_enclosures(lines: Lines, minima: ExtremumTable) -> ExtremumTable:
+    """The minima, with no limit lower than intervals allow around its place.
+
+    On the steep side of a kink, the rounding of the breakpoint can make a limit seem lower.
+    """
+    if not len(ask := positions(~minima.attained & np.isfinite(minima.x + minima.value))):
+        return minima
+    x, value = minima.x[ask], minima.value.copy()
+    reach = BESIDE * np.abs(x) + 1 / FARTHEST
+    least = lines.enclose(minima.row[ask], x - reach, x + reach)[0, 0]
+    value[ask] = np.where(value[ask] < least, least, value[ask])
+    return minima._replace(value=value)
 
 
 def _with_stand_ins(minima: ExtremumTable, others: ExtremumTable, count: int) -> ExtremumTable:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._core.arrays import EPS, Bools, Floats, join, positions, take
 from .._eval.precise import context
-from .._expr.depths import hides_needle, hides_step
+from .._expr.depths import UNDERFLOW_DEPTH, hides_needle, hides_step
 from .layout import Panels
 from .limits import sign_at_limit
 from .lines import Lines
@@ -112,6 +112,11 @@ def steady_sign(lines: Lines, panels: Panels, task: Task) -> Floats:
     hopeful = np.abs(octaves) >= 1
     if len(depths):
         hopeful &= ~(hides_needle(depths, at_ends=False) | hides_step(depths[..., 1:]))
+    if task.thorough and lines.function.wavy_depths:
+        # Rungs fall between the needles of erf(x*sin(x)), but show that its argument passes 0.
+        factors, sizes = np.split(lines.function.wavy_depths(*inputs)[..., 1:], 2)
+        crosses = (factors > 0).any(axis=2) & (factors < 0).any(axis=2)
+        hopeful &= ~np.any(crosses & (np.abs(sizes) > UNDERFLOW_DEPTH).any(axis=2), axis=0)
     if task.thorough and lines.function.row_depths:
         hopeful &= ~lines.function.row_depths.hide_needle(inputs, at_ends=False)
     offsets, heights = offsets[:, 1:], heights[:, 1:]

@@ -473,3 +473,23 @@ def test_a_step_between_two_samples_of_a_panel():
 def test_poles_that_a_steep_term_hides_are_no_jumps():
     found = th.extrema("tan(abs(x))/(1 + tanh(1)^2) + 2^x + log(x)", (0, 100))
     assert (found.success, found.maxima.x.tolist(), len(found.minima)) == (True, [100], 0)
+
+
+def test_needles_that_go_on_for_ever_are_not_called_a_whole_list():
+    assert not th.extrema("erfc(sin(x)*(100 - 3*x)) + 1.3*x", (0, "oo")).success
+
+
+def test_the_pole_of_a_logarithm_beside_a_huge_term_is_no_minimum():
+    found = th.extrema("cosh(10*x) + log(cos((3*x)^1.5 + x))", (7, 10))
+    assert found.success
+    assert set(found.minima.x) <= {7, 10}
+
+
+def test_a_small_jump_is_seen_where_doubles_know_the_value_only_roughly():
+    found = th.extrema("1.7*x + sin(2^ceiling(x))", (79.5, 80.5))
+    assert (found.minima.x.tolist(), found.maxima.x.tolist()) == ([79.5, 80], [80, 80.5])
+
+
+def test_the_steep_side_of_a_kink_gives_no_limit_beyond_its_plateau():
+    result = th.maximize("Min(sin(x/(0.5 - 2*x)), 0.5, cos(x))", (-0.7, 2.3))
+    assert (result.fun, result.attained) == (0.5, True)
