@@ -9,6 +9,7 @@ from contextlib import contextmanager
 NEW_OBJECTS = 20_000
 """The objects that are made between two collections. With Python's own 700, collections take a
 fifth of the time of a long formula. A much larger number would let garbage pile up."""
+
 YOUNG_COLLECTIONS = 100
 """So many of those come between two that also go over the objects which survived, such as nodes."""
 

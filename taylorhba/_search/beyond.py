@@ -27,6 +27,7 @@ from .local.guards import ZERO
 HALVINGS = (500, 1000, 2**25, 2**50, 2**75)
 """The switch is given the values 2**-k, for these k. The first two serve where exp(-1/s) is too
 small even for mpmath at the others."""
+
 NEAR_ZERO = 64 * EPS
 """A descent ends within about this share of a point at which a residual vanishes."""
 

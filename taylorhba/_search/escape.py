@@ -78,7 +78,8 @@ def is_only_approached(evaluator: Evaluator, x: Floats) -> bool:
     improving = (rows[:, 1] < rows[:, 0] / STRIDE) & (rows[:, 1] > 0)
     # A constraint that has a variable to spare could be met by that at no cost.
     costly = far | [variable in model.moving for variable in model.variables]
-    cliques = model.keep(Structure).cliques[::-1][: len(model.constraints)][::-1]
+    structure = model.keep(Structure)
+    cliques = structure.cliques[len(structure.terms) :]
     return bool((improving & [True, *(costly[clique].all() for clique in cliques)]).any())
 
 
